@@ -1,0 +1,1 @@
+"""ONNX graphs, C generation, cross-compilation and emulation."""

@@ -1,0 +1,1 @@
+"""Metrics, standards, plots and reports."""

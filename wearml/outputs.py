@@ -1,0 +1,105 @@
+"""Outputs that appear whole or not at all, and replace earlier ones only when told to."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from wearml.errors import InputError
+
+
+def check_file(path: Path, *, force: bool) -> None:
+    """Refuse now, before any long work, what `new_file` would refuse."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Name a file to write.")
+    _check_free(path, force)
+
+
+def check_folder(path: Path, *, force: bool, marker: str) -> None:
+    """Refuse now what `new_folder` would refuse.
+
+    `marker` is a file that every such output holds. `force` replaces only a folder that has it,
+    so that a slip such as `--out ~ --force` cannot delete a user's own files.
+    """
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Name a folder to write.")
+    if path.is_dir() and not any(path.iterdir()):
+        return
+    if path.is_dir() and not (path / marker).exists():
+        raise InputError(
+            f"{path} holds other files (it has no {marker}), so it is not replaced. "
+            "Name a new or empty folder."
+        )
+    _check_free(path, force)
+
+
+@contextmanager
+def new_file(path: Path, *, force: bool) -> Iterator[Path]:
+    """Yield a scratch path to write; it becomes `path` when the block ends without an error."""
+    check_file(path, force=force)
+    path = path.resolve()
+    scratch = _scratch_beside(path)
+    try:
+        yield scratch
+        _sync(scratch)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_folder(path: Path, *, force: bool, marker: str) -> Iterator[Path]:
+    """Yield a scratch folder to fill; it becomes `path` when the block ends without an error."""
+    check_folder(path, force=force, marker=marker)
+    path = path.resolve()
+    scratch = _scratch_beside(path)
+    scratch.mkdir()
+    try:
+        yield scratch
+        for file in scratch.rglob("*"):
+            if file.is_file():
+                _sync(file)
+        check_folder(path, force=force, marker=marker)
+        _swap_in(scratch, path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _check_free(path: Path, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(f"{path} already exists. Choose another name, or replace it with --force.")
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"Cannot write {path}: {parent} is not a writable folder. Choose another.")
+
+
+def _scratch_beside(path: Path) -> Path:
+    # Beside the output, since a rename is atomic only within one file system.
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def _swap_in(scratch: Path, path: Path) -> None:
+    if not path.exists():
+        scratch.rename(path)
+        return
+    # Folders cannot be replaced in one step; the old one is deleted only once the new is in place.
+    previous = path.with_name(f"{path.name}.previous-{uuid.uuid4().hex[:8]}")
+    path.rename(previous)
+    try:
+        scratch.rename(path)
+    except BaseException:
+        previous.rename(path)
+        raise
+    discarded = _scratch_beside(path)
+    previous.rename(discarded)
+    shutil.rmtree(discarded, ignore_errors=True)
+
+
+def _sync(file: Path) -> None:
+    with file.open("rb+") as handle:
+        os.fsync(handle.fileno())

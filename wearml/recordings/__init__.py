@@ -1,0 +1,1 @@
+"""Readers of files and live sources, and writers of beats."""

@@ -1,0 +1,1 @@
+"""Streams, beats, bundles and inference: all that a deployed program needs."""

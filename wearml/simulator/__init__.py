@@ -1,0 +1,1 @@
+"""Blood flow in virtual people, and what sensors would record of it."""

@@ -1,0 +1,1 @@
+"""Recipes, data sets, model families and studies."""
