@@ -47,7 +47,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         where = f": {error.filename}" if error.filename else ""
-        note(f"wearml: {error.strerror or error}{where}. Check the path, its rights and free space.")
+        note(
+            f"wearml: {error.strerror or error}{where}. Check the path, its rights and free space."
+        )
         return 2
     return 0
 
@@ -70,7 +72,9 @@ def _print_version(wanted: bool) -> None:
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True),
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     """Cardiovascular sensing on wearables. wearml is not a medical device."""
