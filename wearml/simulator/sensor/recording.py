@@ -1,0 +1,149 @@
+"""A recording of any length and any channels, from a subject's settled waves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearml.simulator.sensor import front_end
+from wearml.simulator.sensor.ecg import ecg_mv
+from wearml.simulator.sensor.optics import absorbed, blood_volume
+from wearml.simulator.sensor.pulse_train import pulse_train, typical_beat
+from wearml.simulator.sensor.rhythm import draw_rhythm
+from wearml.simulator.sensor.settings import CHANNELS, SensorSetup, draw, draw_log
+from wearml.simulator.waves import Waves
+
+_LEAD_IN_S = 3.0  # discarded: run-off and filters settle in it
+_ACCEL_HZ = 50.0
+# The pulse is a smaller part of the light at these sites, so every disturbance counts for more.
+_SITE_NOISE = {"finger": 1.0, "ear": 1.2, "neck": 2.0, "wrist": 2.0, "thigh": 2.5}
+
+
+@dataclass(frozen=True)
+class SimulatedRecording:
+    """ECG in mV, PPG in counts, pressure in mmHg and acceleration in g, with the true beats."""
+
+    signals: dict[str, np.ndarray]
+    rates_hz: dict[str, float]
+    r_peaks_s: np.ndarray
+    ectopic: np.ndarray
+
+    @property
+    def arguments(self) -> dict[str, np.ndarray | float]:
+        """The keywords for `wearml.analyze`."""
+        return {**self.signals, **{f"{name}_hz": rate for name, rate in self.rates_hz.items()}}
+
+
+def record(
+    waves: Waves, setup: SensorSetup, *, seconds: float, rng: np.random.Generator
+) -> SimulatedRecording:
+    """Draw a rhythm, a device and its disturbances, and record with them."""
+    scene = _Scene(waves, setup, seconds, rng)
+    ppg_hz, ecg_hz = float(rng.choice(setup.ppg_hz)), float(rng.choice(setup.ecg_hz))
+    # A stream for each channel, so that adding one leaves the others as they were.
+    streams = dict(zip(CHANNELS, rng.spawn(len(CHANNELS)), strict=True))
+    sensors = {
+        "ecg": (ecg_hz, lambda stream: scene.ecg(ecg_hz, stream)),
+        "ppg": (ppg_hz, lambda stream: scene.ppg(setup.site, ppg_hz, stream)),
+        "ppg2": (ppg_hz, lambda stream: scene.ppg(setup.ppg2_site, ppg_hz, stream)),
+        "pressure": (ppg_hz, lambda stream: scene.tonometer(ppg_hz, stream)),
+        "accel": (_ACCEL_HZ, scene.acceleration),
+    }
+    r_peaks_s = scene.rhythm.r_peaks_s - _LEAD_IN_S
+    inside = (r_peaks_s >= 0) & (r_peaks_s < seconds)
+    return SimulatedRecording(
+        signals={name: sensors[name][1](streams[name]) for name in setup.channels},
+        rates_hz={name: sensors[name][0] for name in setup.channels},
+        r_peaks_s=r_peaks_s[inside],
+        ectopic=scene.rhythm.ectopic[inside],
+    )
+
+
+class _Scene:
+    """What all the channels of one recording share: the heart, the breath and the motion."""
+
+    def __init__(
+        self, waves: Waves, setup: SensorSetup, seconds: float, rng: np.random.Generator
+    ) -> None:
+        self.waves, self.setup, self.seconds = waves, setup, seconds
+        self.rate_hz = waves.rate_hz
+        self.time_s = np.arange(int((seconds + _LEAD_IN_S) * self.rate_hz) + 2) / self.rate_hz
+        self.beat = typical_beat(waves)
+        self.period_s = (self.beat.stop - self.beat.start) / self.rate_hz
+        ectopics, moving = rng.random(2) < (setup.ectopic_share, setup.motion_share)
+        self.rhythm = draw_rhythm(
+            self.period_s, waves.labels["age_years"], self.time_s[-1], rng, ectopics=ectopics
+        )
+        self.breath = self.rhythm.breath(self.time_s)
+        self.motion = np.zeros(len(self.time_s))
+        if moving:
+            self.motion = front_end.motion_bursts(self.time_s, rng) * self._noise(0.5, 6, rng)
+        # One device has one front end, whatever the number of its sites.
+        self.highpass_hz = draw(rng, setup.ppg_highpass_hz)
+        self.lowpass_hz = draw(rng, setup.ppg_lowpass_hz)
+        self.delay_s = draw(rng, setup.ppg_delay_ms) / 1000
+
+    def ppg(self, site: str, rate_hz: float, rng: np.random.Generator) -> np.ndarray:
+        setup, noise = self.setup, self.setup.noise * _SITE_NOISE[site]
+        beat = blood_volume(self.waves, site, self.beat, setup.ppg_source, rng.random())
+        light = absorbed(self._train(beat), rng)
+        light += noise * draw_log(rng, 0.02, 0.2) * self.breath
+        light += noise * draw_log(rng, 0.02, 0.3) * self._noise(0.02, 0.15, rng)
+        light += noise * draw_log(rng, 0.001, 0.01) * self._noise(0.3, 8, rng)
+        light += noise * draw_log(rng, 0.001, 0.03) * front_end.mains(self.time_s, rng)
+        light += noise * draw_log(rng, 0.2, 1.5) * self.motion
+        light = front_end.analogue_filter(
+            light,
+            self.rate_hz,
+            lowpass_hz=self.lowpass_hz,
+            highpass_hz=self.highpass_hz,
+            lag_s=draw(rng, setup.tissue_lag_ms) / 1000,
+        )
+        samples = self._sample(light, rate_hz, self.delay_s)
+        white = noise * draw_log(rng, 0.001, 0.015) * np.sqrt(rate_hz / 100)
+        samples += white * rng.standard_normal(len(samples))
+        clipped = rng.random() < setup.clipped_share
+        return front_end.digitise(samples, rng, clipped=clipped, noise=noise)
+
+    def ecg(self, rate_hz: float, rng: np.random.Generator) -> np.ndarray:
+        noise, labels = self.setup.noise, self.waves.labels
+        systole_s = (labels["pep_ms"] + labels["lvet_ms"]) / 1000
+        lead = ecg_mv(self.rhythm, self.time_s, self.period_s, systole_s, rng)
+        lead += noise * draw_log(rng, 0.02, 0.2) * (self.breath + self._noise(0.05, 0.6, rng))
+        lead += noise * draw_log(rng, 0.002, 0.05) * front_end.mains(self.time_s, rng)
+        lead += noise * draw_log(rng, 0.003, 0.03) * self._noise(15, 150, rng)  # muscle
+        lead += noise * draw_log(rng, 0.03, 0.3) * self.motion
+        lead = front_end.analogue_filter(
+            lead,
+            self.rate_hz,
+            lowpass_hz=min(draw(rng, (40, 150)), 0.45 * rate_hz),
+            highpass_hz=draw(rng, (0.05, 0.7)),
+        )
+        step_mv = draw_log(rng, 0.0005, 0.005)
+        samples = self._sample(lead, rate_hz)
+        return step_mv * np.rint(samples / step_mv) if noise else samples
+
+    def tonometer(self, rate_hz: float, rng: np.random.Generator) -> np.ndarray:
+        noise = self.setup.noise
+        pressure = self._train(self.waves.pressure_mmhg[self.setup.site][self.beat])
+        # Hold-down force and placement err in gain and offset.
+        pressure += noise * (rng.normal(0, 0.03) * (pressure - pressure.mean()) + rng.normal(0, 2))
+        pressure += noise * (draw(rng, (0.2, 1.5)) * self._noise(0.02, 0.3, rng) + 15 * self.motion)
+        pressure = front_end.analogue_filter(pressure, self.rate_hz, lowpass_hz=draw(rng, (30, 60)))
+        samples = self._sample(pressure, rate_hz)
+        return samples + noise * draw(rng, (0.05, 0.4)) * rng.standard_normal(len(samples))
+
+    def acceleration(self, rng: np.random.Generator) -> np.ndarray:
+        down, along = (axis / np.linalg.norm(axis) for axis in rng.standard_normal((2, 3)))
+        moved = self.setup.noise * draw(rng, (0.2, 0.6)) * self._sample(self.motion, _ACCEL_HZ)
+        hiss = self.setup.noise * 0.003 * rng.standard_normal((len(moved), 3))
+        return down + moved[:, None] * along + hiss
+
+    def _train(self, beat: np.ndarray) -> np.ndarray:
+        return pulse_train(beat, self.rate_hz, self.rhythm, len(self.time_s))
+
+    def _noise(self, low_hz: float, high_hz: float, rng: np.random.Generator) -> np.ndarray:
+        return front_end.band_noise(len(self.time_s), self.rate_hz, low_hz, high_hz, rng)
+
+    def _sample(self, signal: np.ndarray, rate_hz: float, delay_s: float = 0.0) -> np.ndarray:
+        at_s = _LEAD_IN_S - delay_s + np.arange(round(self.seconds * rate_hz)) / rate_hz
+        return np.interp(at_s, self.time_s, signal)
