@@ -33,6 +33,9 @@ typedef struct {
     uint32_t model_id;     /* the first 8 hex digits of model.onnx's SHA-256 */
     uint32_t day;          /* of the newest reading, counted from 1970-01-01 */
     uint32_t from_arrival; /* the driver: 1 for arrival time in ms, 0 for the model's estimate */
+    /* 1 when the delay was not known, only made plausible. A model that uses arrival time then
+     * has nothing but its calibrated pressures to offer: withhold its other estimates. */
+    uint32_t delay_assumed;
     float ppg_delay_ms;    /* give this to the signal core */
     float person[4];       /* age_years, is_male, height_cm, weight_kg; NaN when unknown */
     wm_profile_curve sbp, dbp;

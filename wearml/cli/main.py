@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -32,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        _application(arguments)(arguments, prog_name="wearml")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"wearml: warning: {message}")
+            _application(arguments)(arguments, prog_name="wearml")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except InputError as error:

@@ -29,9 +29,9 @@ class Estimator:
         self.model = load_model(model)
         self.profile = None if profile is None else load_profile(profile)
         manifest = self.model.manifest
-        self.needs_arrival = not set(ARRIVAL_FEATURES).isdisjoint(manifest.input_names) or bool(
-            self.profile and self.profile.from_arrival
-        )
+        uses_arrival = not set(ARRIVAL_FEATURES).isdisjoint(manifest.input_names)
+        self.needs_arrival = uses_arrival or bool(self.profile and self.profile.from_arrival)
+        self._pressures_only = uses_arrival and bool(self.profile and self.profile.delay_assumed)
         check_streaming(self.model)
         self._check_channels(channels)
         self.columns = tuple(
@@ -64,9 +64,13 @@ class Estimator:
         out_of_range[usable] = prediction.out_of_range
         if self.profile:
             pat_ms, hr_bpm = beats.model_inputs(["pat_ms", "hr_bpm"]).T
-            columns |= self.profile.apply(columns, pat_ms=pat_ms, hr_bpm=hr_bpm)
+            pressures = self.profile.apply(columns, pat_ms=pat_ms, hr_bpm=hr_bpm)
+            if self._pressures_only:
+                table[:] = np.nan
+            columns |= pressures
             out_of_range |= usable & np.isnan(columns["sbp_mmhg"])
-        return columns, {"out_of_range": out_of_range} | dict.fromkeys(self._concerns, usable)
+        doubts = [*self._concerns, *["assumed_delay"] * self._pressures_only]
+        return columns, {"out_of_range": out_of_range} | dict.fromkeys(doubts, usable)
 
     def _check_channels(self, channels: Collection[str]) -> None:
         sensor = self.model.manifest.sensor

@@ -57,8 +57,10 @@ class Profile:
     sbp: Curve
     dbp: Curve
     ppg_delay_ms: float = 0.0
+    delay_assumed: bool = False
+    """The delay was not known, only made plausible: true arrival times remain unknown."""
     person: dict[str, float] = field(default_factory=dict)
-    readings: tuple[dict[str, float | None], ...] = ()
+    readings: tuple[dict[str, float], ...] = ()
     """What it was fitted on, for the record."""
 
     def __post_init__(self) -> None:

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from wearml import InputError
+from wearml.simulator.sensor import SensorSetup, front_end, record
+from wearml.simulator.sensor.optics import blood_volume
+from wearml.simulator.sensor.pulse_train import pulse_train
+from wearml.simulator.sensor.rhythm import Rhythm, draw_rhythm
+from wearml.simulator.waves import SITES, Waves
+
+RATE_HZ, PERIOD_S = 500.0, 0.8
+ARRIVAL_S = dict(zip(SITES, (0.06, 0.12, 0.2, 0.19, 0.09, 0.12, 0.2), strict=True))
+
+
+def windkessel(r_peaks_s, arrival_s, samples, tau_s=0.7):
+    """Inflow and pressure of a two-element Windkessel that gets a half sine at each beat."""
+    since_s = np.arange(samples)[:, None] / RATE_HZ - r_peaks_s - arrival_s
+    flow = (np.sin(np.pi * since_s / 0.3) * ((since_s > 0) & (since_s < 0.3))).sum(axis=1)
+    decay = np.exp(-1 / (tau_s * RATE_HZ))
+    return flow, 33.2 + 250 * signal.lfilter([1 - decay], [1, -decay], flow)
+
+
+@pytest.fixture(scope="module")
+def waves():
+    beats = {s: windkessel(np.arange(20) * PERIOD_S, ARRIVAL_S[s], 8000) for s in SITES}
+    pressure = {site: wave[1][-400:] for site, wave in beats.items()}
+    return Waves(
+        rate_hz=RATE_HZ,
+        r_peaks_s=np.array([0, PERIOD_S]),
+        pressure_mmhg=pressure,
+        area_mm2={site: 3 + wave / 200 for site, wave in pressure.items()},
+        flow_mlps={site: wave[0][-400:] for site, wave in beats.items()},
+        labels={"age_years": 40.0, "pep_ms": 60.0, "lvet_ms": 300.0},
+        beat_labels={},
+    )
+
+
+def test_an_irregular_train_is_what_a_windkessel_would_give(waves):
+    r_peaks_s = np.cumsum(np.random.default_rng(0).uniform(0.45, 1.3, 30))
+    rhythm = Rhythm(r_peaks_s, np.ones(30), np.zeros(30), np.zeros(30, bool), 0.25, 0.0)
+    train = pulse_train(waves.pressure_mmhg["finger"], RATE_HZ, rhythm, 10_000)
+    exact = windkessel(r_peaks_s, ARRIVAL_S["finger"], 10_000)[1]
+    assert np.abs(train - exact)[3000:].max() < 0.1
+
+
+def test_the_stored_volume_of_a_windkessel_is_its_pressure(waves):
+    volume, area = (blood_volume(waves, "finger", slice(400), s, 0) for s in ("volume", "area"))
+    assert np.abs(volume - area).max() < 0.015
+
+
+def test_the_filter_matches_an_analogue_simulation():
+    time_s = np.arange(8000) / RATE_HZ
+    wave = np.sin(2 * np.pi * 1.25 * time_s) + 0.3 * np.sin(2 * np.pi * 9 * time_s)
+    expected = wave
+    for system in (
+        signal.butter(2, 2 * np.pi * 12, analog=True),
+        signal.butter(1, 2 * np.pi * 0.5, "high", analog=True),
+        ([1], [0.03, 1]),
+    ):
+        expected = signal.lsim(system, expected, time_s)[1]
+    found = front_end.analogue_filter(wave, RATE_HZ, lowpass_hz=12, highpass_hz=0.5, lag_s=0.03)
+    assert np.abs(found - expected)[2000:].max() < 0.002
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_rhythm_keeps_the_subjects_rate_and_covers_the_recording(seed):
+    rhythm = draw_rhythm(0.6, 30, 120, np.random.default_rng(seed), ectopics=True)
+    intervals_s = np.diff(rhythm.r_peaks_s)
+    assert intervals_s.mean() == pytest.approx(0.6, rel=0.01)
+    assert intervals_s.min() > 0.3 and rhythm.r_peaks_s[-1] > 120
+    assert intervals_s[rhythm.ectopic[1:]].max() < 0.54
+    assert rhythm.strength[rhythm.ectopic].mean() < 0.7
+
+
+def test_the_ecg_peaks_at_activation_and_ends_with_ejection(waves):
+    setup = SensorSetup(channels=("ecg",), ecg_hz=(500,), noise=0, ectopic_share=0)
+    for seed in range(5):
+        recording = record(waves, setup, seconds=10, rng=np.random.default_rng(seed))
+        start = round(recording.r_peaks_s[3] * 500)
+        beat = recording.signals["ecg"][start - 50 : start + 250]
+        assert 0 <= np.argmax(beat) - 50 <= 4
+        assert 0.25 < (50 + np.argmax(beat[100:])) / 500 < 0.33
+
+
+def test_a_channel_does_not_depend_on_which_others_are_recorded(waves):
+    everything = SensorSetup(channels=("ecg", "ppg", "ppg2", "pressure", "accel"), motion_share=1)
+    whole = record(waves, everything, seconds=12, rng=np.random.default_rng(3))
+    for name, samples in whole.signals.items():
+        setup = SensorSetup(channels=(name,), motion_share=1)
+        alone = record(waves, setup, seconds=12, rng=np.random.default_rng(3))
+        assert len(samples) == round(12 * whole.rates_hz[name])
+        np.testing.assert_array_equal(alone.signals[name], samples)
+
+
+def test_a_clean_tonometer_reads_the_mean_pressure(waves):
+    setup = SensorSetup(channels=("pressure",), noise=0, ectopic_share=0)
+    recording = record(waves, setup, seconds=60, rng=np.random.default_rng(1))
+    exact = waves.pressure_mmhg["finger"].mean()
+    assert recording.signals["pressure"].mean() == pytest.approx(exact, abs=1)
+
+
+def test_one_value_stands_for_a_list_or_a_range():
+    setup = SensorSetup.from_mapping({"ppg_hz": 100, "ppg_lowpass_hz": 15, "channels": ["ppg"]})
+    assert (setup.ppg_hz, setup.ppg_lowpass_hz, setup.channels) == ((100,), (15, 15), ("ppg",))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"site": "toe"}, {"ppg_hz": 10}, {"noise": "much"}, {"colour": 1}, {"channels": []},
+     {"ppg_lowpass_hz": [5, 10, 15]}, {"noise": float("nan")}, {"ecg_hz": []}],
+)  # fmt: skip
+def test_a_bad_setting_is_named(settings):
+    with pytest.raises(InputError, match=next(iter(settings))):
+        SensorSetup.from_mapping(settings)
