@@ -7,7 +7,7 @@ import numpy as np
 
 MMHG_PER_CM = 0.78  # the weight of blood
 
-# 2 / alpha, for a modulus that grows as exp(alpha P) with alpha = 0.017 / mmHg (Hughes et al. 1979).
+# 2 / alpha, for a modulus that grows as exp(alpha P); alpha = 0.017 / mmHg (Hughes et al. 1979).
 _MMHG_PER_LOG_TRANSIT = 118.0
 # Weissler et al. 1968 give 132 - 0.4 HR from the start of the QRS, some 36 ms before the R peak.
 PEP_AT_ZERO_RATE_MS, PEP_MS_PER_BPM = 96.0, -0.4
