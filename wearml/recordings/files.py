@@ -1,0 +1,101 @@
+"""Opens a file's bytes, through any compression, within fixed limits."""
+
+import bz2
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from wearml.errors import InputError
+
+MEGABYTE = 1 << 20
+BLOCK_BYTES = MEGABYTE // 2
+# Real signals shrink 3 to 10 times. Small files may shrink more, as they cannot do harm.
+MAX_EXPANSION = 100
+ALWAYS_ALLOWED_BYTES = 32 * MEGABYTE
+
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def check_readable(path: Path) -> None:
+    """Refuse a path that is missing or is a folder."""
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path and its spelling.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+
+
+def check_expansion(path: Path, expanded_bytes: int, stored_bytes: int) -> None:
+    """Refuse a compression bomb."""
+    if expanded_bytes > max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * stored_bytes):
+        raise InputError(
+            f"{path} expands to more than {MAX_EXPANSION} times its size, the limit for "
+            "compressed files. If it is a real recording, unpack it first."
+        )
+
+
+class ByteFile:
+    """A file that can be read many times, in blocks."""
+
+    def __init__(self, path: Path) -> None:
+        check_readable(path)
+        self.path = path
+        self.stored_bytes = path.stat().st_size
+        self.position = 0
+        """How many of the stored bytes the latest reading has used."""
+        self.cut_short = False
+        with path.open("rb") as handle:
+            start = handle.read(8)
+        openers = [opener for magic, opener in _DECOMPRESSORS.items() if start.startswith(magic)]
+        self._decompressor = openers[0] if openers else None
+        if self.is_compressed:
+            self._refuse_bomb_early()
+
+    @property
+    def is_compressed(self) -> bool:
+        return self._decompressor is not None
+
+    def start(self) -> bytes:
+        """The first block."""
+        return next(self.blocks(), b"")
+
+    def blocks(self) -> Iterator[bytes]:
+        with self.path.open("rb") as handle:
+            stream = self._decompressor(handle) if self._decompressor else handle
+            expanded = 0
+            while block := self._read_block(stream):
+                expanded += len(block)
+                self.position = handle.tell()
+                if self.is_compressed:
+                    check_expansion(self.path, expanded, self.stored_bytes)
+                yield block
+
+    def _read_block(self, stream: Any) -> bytes:
+        # In pieces, so that all that comes before the break in a cut-off archive is kept.
+        block = bytearray()
+        try:
+            while len(block) < BLOCK_BYTES and (piece := stream.read1(BLOCK_BYTES - len(block))):
+                block += piece
+        except EOFError:
+            self.cut_short = True
+        except (OSError, zlib.error, lzma.LZMAError) as error:
+            if not self.is_compressed:
+                raise
+            raise InputError(
+                f"{self.path} is a damaged compressed file ({error}). Copy or export it again."
+            ) from error
+        return bytes(block)
+
+    def _refuse_bomb_early(self) -> None:
+        # Unpacking is far quicker than parsing, so follow a suspicious start to its end now.
+        expanded = 0
+        for block in self.blocks():
+            expanded += len(block)
+            if expanded >= 4 * MEGABYTE and expanded < MAX_EXPANSION // 2 * self.position:
+                return

@@ -1,0 +1,192 @@
+"""Tables of measurements: read as people save them, written so that spreadsheets are safe."""
+
+import csv
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearml.errors import InputError
+from wearml.outputs import new_file
+from wearml.recordings.cells import find_decimal_mark, is_missing, tidy, to_number
+from wearml.recordings.files import ByteFile
+from wearml.recordings.layout import (
+    MAX_COLUMNS,
+    SPACES,
+    Layout,
+    find_layout,
+    is_comment,
+    refuse_too_wide,
+)
+from wearml.recordings.text import line_blocks
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_HEAD_LINES = 400
+
+
+def column_key(heading: str) -> str:
+    """The name by which a column is found: `SBP (mmHg)` gives `sbp_mmhg`."""
+    heading = unicodedata.normalize("NFKC", heading).casefold().replace("m/s", "mps")
+    return re.sub(r"\W+", "_", heading.replace("l/min", "lpm")).strip("_")
+
+
+class Table:
+    """Columns by name. Letter case, spaces and punctuation in a name do not matter."""
+
+    def __init__(self, path: Path, layout: Layout, rows: dict[int, list[str]]) -> None:
+        self.path = path
+        self.lines = tuple(rows)
+        """Each row's line number in the file."""
+        self._layout = layout
+        self._rows = list(rows.values())
+        self._columns: dict[str, list[int]] = {}
+        for column, heading in enumerate(layout.names):
+            if key := column_key(heading):
+                self._columns.setdefault(key, []).append(column)
+        self.names = tuple(self._columns)
+        """The columns' names, as `column_key` gives them."""
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, name: str) -> bool:
+        return column_key(name) in self._columns
+
+    def text(self, name: str) -> list[str]:
+        """The column's cells; empty where a row has none."""
+        return [_without_formula_guard(cell) for cell in self._cells(self._index(name))]
+
+    def numbers(self, name: str) -> NDArray[np.float64]:
+        """The column's values; NaN where a cell is empty or marked as missing."""
+        column = self._index(name)
+        self._check_unit(name, self._layout.units[column])
+        cells = self._cells(column)
+        decimal = self._decimal_mark(cells, name)
+        values = [to_number(cell, decimal) for cell in cells]
+        for line, cell, value in zip(self.lines, cells, values, strict=True):
+            if value is None or math.isinf(value):
+                raise InputError(
+                    f"{self.path}, line {line}, column {name}: {cell[:40]!r} is not a number. "
+                    "Correct it, or leave the cell empty."
+                )
+        return np.array(values, dtype=np.float64)
+
+    def _cells(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self._rows]
+
+    def _index(self, name: str) -> int:
+        columns = self._columns.get(column_key(name), [])
+        if not columns:
+            raise InputError(
+                f"{self.path} has no column {name}. Add or rename one; "
+                f"it has {', '.join(self.names[:40])}."
+            )
+        if any(self._cells(other) != self._cells(columns[0]) for other in columns[1:]):
+            raise InputError(f"{self.path} has {len(columns)} columns named {name}. Keep one.")
+        return columns[0]
+
+    def _check_unit(self, name: str, unit: str) -> None:
+        named, stated = column_key(name).rpartition("_")[2], column_key(unit)
+        for kin in ({"mmhg", "kpa", "pa"}, {"cm", "m", "mm"}, {"ms", "s"}, {"ml", "l"}):
+            if named != stated and {named, stated} <= kin:
+                raise InputError(
+                    f"{self.path}: the row of units gives {unit} for {name}. Convert it to {named}."
+                )
+
+    def _decimal_mark(self, cells: list[str], name: str) -> str:
+        where, separator = f"{self.path}, column {name}", self._layout.separator
+        # A column of values such as 1.234 does not settle it, so the other columns have their say.
+        if all(re.fullmatch(r"[^.,]*|[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in cells):
+            if not any("." in cell or "," in cell for cell in cells):
+                return "."
+            cells = [cell for row in self._rows for cell in row]
+        return find_decimal_mark(cells, separator, where) or "."
+
+
+def read_table(path: str | PathLike[str]) -> Table:
+    """Read a table with a header from delimited text. See docs/recording-formats.md."""
+    path = Path(path)
+    source = ByteFile(path)
+    lines = "".join(line_blocks(source.blocks(), str(path))).split("\n")
+    if source.cut_short:
+        raise InputError(f"{path} is a compressed file that was cut off. Copy it again.")
+    layout = find_layout(lines[:_HEAD_LINES], str(path))
+    if not any(layout.names):
+        raise InputError(f"{path} has no header. Add a first row that names every column.")
+    rows = dict(_body_rows(path, lines, layout))
+    last = rows.get(len(lines))
+    if last and len(rows) > 1 and len(last) < min(map(len, list(rows.values())[:-1])):
+        warnings.warn(f"{path}: line {len(lines)} is cut off, and was left out.", stacklevel=2)
+        del rows[len(lines)]
+    return Table(path, layout, rows)
+
+
+def _body_rows(path: Path, lines: list[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    header = [column_key(name) for name in layout.names]
+    named_width = max(column for column, name in enumerate(layout.names) if name) + 1
+    body = (_as_record(line, layout) + "\n" for line in lines[layout.body :])
+    reader = csv.reader(body, delimiter=layout.separator, skipinitialspace=True)
+    number = layout.body + 1
+    try:
+        for record in reader:
+            cells = [tidy(cell) for cell in record]
+            if len(cells) > MAX_COLUMNS and any(cells[MAX_COLUMNS:]):
+                raise refuse_too_wide(str(path))
+            if not all(map(is_missing, cells[named_width:])):
+                raise InputError(
+                    f"{path}, line {number} has more cells than the header has names. Name every "
+                    "column, and put quotes around cells that hold the separator."
+                )
+            if cells and layout.body + reader.line_num == len(lines) > number + 1:
+                raise csv.Error("a quote is never closed")
+            if any(cells) and not all(map(str.__eq__, map(column_key, cells), header)):
+                yield number, cells
+            number = layout.body + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {number}: {error}. Check its quotes.") from error
+
+
+def _as_record(line: str, layout: Layout) -> str:
+    is_label = 0 not in layout.value_columns and re.match(r"[#%]\w", line)
+    if is_comment(line) and not (is_label and layout.separator in line):
+        return ""
+    return " ".join(line.split()) if layout.separator == SPACES else line
+
+
+def write_table(
+    target: str | PathLike[str] | TextIO,
+    columns: Mapping[str, Sequence[Any] | NDArray[Any]],
+    *,
+    force: bool = False,
+) -> None:
+    """Write CSV. NaN and None are empty cells, and text never becomes a formula."""
+    if isinstance(target, str | PathLike):
+        with (
+            new_file(Path(target), force=force) as scratch,
+            scratch.open("w", encoding="utf-8", newline="") as stream,
+        ):
+            write_table(stream, columns)
+        return
+    writer = csv.writer(target, lineterminator="\n")
+    writer.writerow(map(_as_cell, columns))
+    writer.writerows(zip(*(map(_as_cell, values) for values in columns.values()), strict=True))
+
+
+def _as_cell(value: Any) -> str:
+    if isinstance(value, str):
+        is_formula = value.lstrip(" ").startswith(_FORMULA_STARTS) and to_number(value, ".") is None
+        return f"'{value}" if is_formula else value
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    return "" if value is None or value != value else str(value)
+
+
+def _without_formula_guard(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
