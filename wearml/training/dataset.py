@@ -1,0 +1,72 @@
+"""Rows of inputs with their true values, and whose they are."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from wearml.runtime.manifest import Sensor
+from wearml.runtime.person import PERSON_INPUTS
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Values are in their own units. An input is NaN where it is unknown."""
+
+    inputs: np.ndarray
+    targets: np.ndarray
+    input_names: tuple[str, ...]
+    target_names: tuple[str, ...]
+    people: np.ndarray
+    """Rows of one number are never split."""
+    standing: str = "simulated"
+    optional: tuple[str, ...] = ()
+    """The inputs that a model must do without when they are missing."""
+    facts: dict[str, np.ndarray] = field(default_factory=dict)
+    """What else is known of each row: `PERSON_INPUTS`, `state`, and `source`, the index of the
+    table's or cohort's row that it came from."""
+    sensor: Sensor | None = None
+    """Set where the inputs come from the signal core."""
+    withheld_share: float = 0.0
+    """Of the beats (cohort) or rows (table) on offer, those that gave no row here."""
+    people_withheld: int = 0
+    """People who were on offer but have no row here."""
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def people_count(self) -> int:
+        return len(np.unique(self.people))
+
+    @property
+    def demographic(self) -> np.ndarray:
+        """A mask of the inputs that are optional facts about the person."""
+        return np.array([n in PERSON_INPUTS and n in self.optional for n in self.input_names])
+
+    def rows(self, chosen: np.ndarray) -> Self:
+        return dataclasses.replace(
+            self,
+            inputs=self.inputs[chosen],
+            targets=self.targets[chosen],
+            people=self.people[chosen],
+            facts={name: values[chosen] for name, values in self.facts.items()},
+        )
+
+    def columns(self, inputs: Sequence[str], targets: Sequence[str] | None = None) -> Self:
+        """The same rows with fewer inputs and, if they are named, fewer targets."""
+        targets = self.target_names if targets is None else targets
+        return dataclasses.replace(
+            self,
+            inputs=self.inputs[:, [self.input_names.index(name) for name in inputs]],
+            targets=self.targets[:, [self.target_names.index(name) for name in targets]],
+            input_names=tuple(inputs),
+            target_names=tuple(targets),
+            optional=tuple(name for name in self.optional if name in inputs),
+        )
+
+    def without_demographics(self) -> Self:
+        """As a model sees people who do not give their age, sex, height and weight."""
+        return dataclasses.replace(self, inputs=np.where(self.demographic, np.nan, self.inputs))
