@@ -1,0 +1,59 @@
+"""The 1-D solver: subjects in, waves out. docs/simulator.md has the equations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearml.simulator.network import Site
+from wearml.simulator.solver.batch import Batch
+from wearml.simulator.solver.drives import Driver, InflowDriver, SampledDriver, VentricleDriver
+from wearml.simulator.solver.grid import build_grid
+from wearml.simulator.subject import Inflow, SampledInflow, Subject, Ventricle
+from wearml.simulator.traces import Failure, Traces
+from wearml.simulator.units import MMHG
+
+__all__ = ["Resolution", "simulate"]
+
+_DRIVERS: dict[type, type[Driver]] = {
+    Inflow: InflowDriver,
+    SampledInflow: SampledDriver,
+    Ventricle: VentricleDriver,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resolution:
+    cell_m: float = 0.02
+    step_s: float = 0.001
+    """Also the sampling interval of the traces. Beats last a whole number of steps."""
+    settled_mmhg: float = 0.1
+    """How near to periodic the state must be, everywhere, before it is recorded."""
+
+
+def simulate(
+    subjects: Sequence[Subject],
+    *,
+    sites: Mapping[str, Site] | None = None,
+    resolution: Resolution = Resolution(),  # noqa: B008
+) -> list[Traces | Failure]:
+    """Solve each subject. Its result does not depend on the others, to the last bit.
+
+    `sites` default to the network's. One call uses one thread and mostly releases the GIL. It is
+    most efficient with some dozens of subjects.
+    """
+    groups: dict[tuple[object, ...], list[int]] = {}
+    for index, subject in enumerate(subjects):
+        key = (subject.network, subject.wall.law, type(subject.drive))
+        groups.setdefault(key, []).append(index)
+    results: dict[int, Traces | Failure] = {}
+    for indices in groups.values():
+        members = [subjects[index] for index in indices]
+        network = members[0].network
+        drivers = [_DRIVERS[type(member.drive)](member, resolution.step_s) for member in members]
+        grid = build_grid(network, resolution.cell_m)
+        batch = Batch(drivers, grid, sites or network.sites, resolution.settled_mmhg * MMHG)
+        # A subject that diverges is reported as such, not warned about.
+        with np.errstate(all="ignore"):
+            results.update(zip(indices, batch.run(), strict=True))
+    return [results[index] for index in range(len(subjects))]

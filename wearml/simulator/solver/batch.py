@@ -1,0 +1,215 @@
+"""A batch of lanes, each taking subjects one after another through their own beats."""
+
+from collections.abc import Generator, Mapping, Sequence
+
+import numpy as np
+
+from wearml.simulator.network import Site
+from wearml.simulator.solver import layout as at
+from wearml.simulator.solver.drives import Beat, Driver
+from wearml.simulator.solver.grid import Grid, cached_route
+from wearml.simulator.solver.lanes import LANES, lane_table
+from wearml.simulator.solver.settling import Settler
+from wearml.simulator.solver.vessels import Vessels
+from wearml.simulator.solver.wall_laws import LAWS
+from wearml.simulator.traces import Failure, Traces
+from wearml.simulator.units import ML, MMHG
+
+_MOST_SETTLING_BEATS = 80
+_IDLE = -1
+
+_Run = Generator[int, None, Traces | Failure]
+"""A subject's progress. It yields the length of each beat that it wants computed."""
+
+
+class Batch:
+    """Runs subjects that share a grid, a wall law and a kind of drive."""
+
+    def __init__(
+        self, drivers: Sequence[Driver], grid: Grid, sites: Mapping[str, Site], tolerance: float
+    ) -> None:
+        self.drivers, self.grid, self.sites, self.tolerance = drivers, grid, sites, tolerance
+        first = drivers[0]
+        steps = max(beat.steps for d in drivers for beat in (d.steady, *d.recorded))
+        self.arteries = at.Arteries(
+            law=LAWS.index(first.subject.wall.law),
+            nodes=lane_table(grid.node_count, at.NODE_FIELDS),
+            cells=lane_table(grid.edge_count, at.CELL_FIELDS),
+            outlets=lane_table(len(grid.outlet_nodes), at.OUTLET_FIELDS),
+            sinks=lane_table(at.SINK_COUNT, 2),
+            body=lane_table(1, at.BODY_FIELDS),
+            ends=np.ascontiguousarray(grid.ends, np.uint32),
+            outlet_links=np.column_stack([grid.outlet_nodes, first.sinks()]).astype(np.uint32),
+            eliminations=grid.eliminations,
+        )
+        routes = [cached_route(grid, site) for site in sites.values()]
+        self.shares = np.concatenate([route.shares for route in routes])
+        self.probes = at.Probes(
+            table=lane_table(len(sites), at.PROBE_FIELDS),
+            route_starts=np.cumsum([0, *(len(route.cells) for route in routes)]),
+            route_cells=np.concatenate([route.cells for route in routes]),
+            route_m=np.zeros((LANES, len(self.shares))),
+            route_mps=np.zeros((LANES, len(self.shares))),
+            tracers=np.zeros((LANES, len(sites), 3)),
+            traces=np.zeros((LANES, steps, len(sites), 3), np.float32),
+        )
+        self.hearts = at.Hearts(
+            step_s=first.step_s,
+            cursor=np.full(LANES, _IDLE),
+            constants=np.zeros((LANES, len(first.constants))),
+            state=np.zeros((LANES, len(first.state))),
+            forcing=np.zeros((LANES, steps, first.forcing_count)),
+            waves=np.zeros((LANES, steps, len(first.wave_units))),
+        )
+
+    def run(self) -> list[Traces | Failure]:
+        results: dict[int, Traces | Failure] = {}
+        waiting = iter(enumerate(self.drivers))
+
+        def work(lane: int) -> Generator[int, None, None]:
+            for index, driver in waiting:
+                results[index] = yield from _Lane(self, lane, driver).run()
+
+        workers = [work(lane) for lane in range(LANES)]
+        left = dict.fromkeys(range(LANES), 0)
+        while True:
+            for lane in [lane for lane, steps in left.items() if steps == 0]:
+                left[lane] = next(workers[lane], 0)
+                self.hearts.cursor[lane] = 0 if left[lane] else _IDLE
+                if not left[lane]:
+                    del left[lane]
+            if not left:
+                return [results[index] for index in range(len(self.drivers))]
+            steps = min(left.values())
+            self.drivers[0].kernel(self.arteries, self.probes, self.hearts, steps)
+            left = {lane: remaining - steps for lane, remaining in left.items()}
+
+
+class _Lane:
+    """One subject in one lane."""
+
+    def __init__(self, batch: Batch, lane: int, driver: Driver) -> None:
+        self.batch, self.lane, self.driver = batch, lane, driver
+        self.vessels = Vessels(driver.subject, batch.grid, driver.resistance())
+        arteries = batch.arteries
+        self.vessels.write(arteries, lane, driver.step_s)
+        self.vessels.write_probes(batch.probes, lane, driver.step_s, batch.sites, batch.shares)
+        driver.connect(self.vessels, arteries.outlets[..., lane])
+        batch.hearts.constants[lane] = driver.constants
+        self.states = (
+            arteries.nodes[:, : at.NODE_STATES, lane].T,
+            arteries.cells[:, : at.CELL_STATES, lane].T,
+            arteries.outlets[:, : at.OUTLET_STATES, lane].T,
+            batch.hearts.state[lane],
+        )
+        self.recordings: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def run(self) -> _Run:
+        driver = self.driver
+        settler, start = self._start()
+        self._force(driver.steady, driver.steady)
+        for settling_beats in range(1, _MOST_SETTLING_BEATS + 1):
+            self._set_state(start)
+            yield self._launch(driver.steady)
+            end = self._get_state()
+            if not np.isfinite(end).all():
+                return Failure("diverged")
+            if settler.error(start, end) < self.batch.tolerance:
+                return (yield from self._record(settling_beats))
+            start = settler.next_start(start, end)
+        return Failure("unsettled")
+
+    def _start(self) -> tuple[Settler, np.ndarray]:
+        """Start at rest, at the pressure expected at the end of diastole."""
+        vessels, driver = self.vessels, self.driver
+        mean, stroke = driver.expected(vessels)
+        compliance = vessels.compliance(vessels.inflated(mean)[1])
+        pressure = mean - min(0.27 * stroke / compliance, 0.4 * mean)
+        area, slope = vessels.inflated(pressure)
+        outflow = driver.subject.outflow_mmhg * MMHG
+        bed_share = vessels.r2 / (vessels.r1 + vessels.r2)
+        stored = outflow + (mean - outflow) * bed_share - vessels.reference
+        settler = Settler(
+            weights=self._pack(slope, 1.0, driver.state_weights),
+            filling=self._pack(1 / slope, bed_share, 0.0),
+            volumes=self._pack(vessels.volume, vessels.bed_compliance, 0.0),
+            decay=driver.slow_decay(vessels.resistance, compliance),
+        )
+        return settler, self._pack(area, stored, driver.state)
+
+    def _pack(
+        self, area: np.ndarray, stored: np.ndarray | float, drive: np.ndarray | float
+    ) -> np.ndarray:
+        nodes, cells, outlets, heart = (np.zeros(part.shape) for part in self.states)
+        nodes[at.AREA], outlets[at.STORED], heart[:] = area, stored, drive
+        return np.concatenate([nodes, cells, outlets, heart], axis=None)
+
+    def _get_state(self) -> np.ndarray:
+        return np.concatenate(self.states, axis=None)
+
+    def _set_state(self, state: np.ndarray) -> None:
+        for part in self.states:
+            part[:], state = state[: part.size].reshape(part.shape), state[part.size :]
+
+    def _force(self, beat: Beat, previous: Beat) -> None:
+        self.batch.hearts.forcing[self.lane, : beat.steps] = self.driver.forcing(beat, previous)
+
+    def _launch(self, beat: Beat) -> int:
+        self.batch.probes.tracers[self.lane] = (at.WAITING, 0, 0)
+        return beat.steps
+
+    def _record(self, settling_beats: int) -> _Run:
+        driver = self.driver
+        previous = driver.steady
+        for beat in driver.recorded:
+            self._force(beat, previous)
+            yield self._launch(beat)
+            self._keep(beat)
+            previous = beat
+        if not driver.recorded:
+            self._keep(driver.steady)
+        return self._traces(driver.recorded or [driver.steady], settling_beats)
+
+    def _keep(self, beat: Beat) -> None:
+        probes, lane = self.batch.probes, self.lane
+        arrived = probes.tracers[lane, :, at.LEG] == probes.route_starts[1:]
+        self.recordings.append(
+            (
+                probes.traces[lane, : beat.steps].copy(),
+                self.batch.hearts.waves[lane, : beat.steps].copy(),
+                np.where(arrived, probes.tracers[lane, :, at.ELAPSED], np.nan),
+            )
+        )
+
+    def _traces(self, beats: Sequence[Beat], settling_beats: int) -> Traces | Failure:
+        driver, sites, probes = self.driver, self.batch.sites, self.batch.probes
+        at_sites, of_heart, transits = zip(*self.recordings, strict=True)
+        pressure, area, flow = np.concatenate(at_sites).T.copy()
+        if not np.isfinite(pressure).all():
+            return Failure("diverged")
+        ejections = [
+            driver.ejection(waves[:, at.AORTIC_OPENING], beat)
+            for waves, beat in zip(of_heart, beats, strict=True)
+        ]
+        if None in ejections:
+            return Failure("no_ejection")
+        pep_s, lvet_s = np.array(ejections).T
+        waves = (np.concatenate(of_heart) / list(driver.wave_units.values())).T
+        heart = dict(zip(driver.wave_units, waves.astype(np.float32, order="C"), strict=True))
+        paths_m = np.add.reduceat(probes.route_m[self.lane], probes.route_starts[:-1])
+        pressure += self.vessels.reference
+        mean_pressure = float(pressure[0].mean(dtype=float))
+        return Traces(
+            rate_hz=1 / driver.step_s,
+            r_peaks_s=np.cumsum([0, *(beat.steps for beat in beats)]) * driver.step_s,
+            pressure_mmhg=dict(zip(sites, pressure / MMHG, strict=True)),
+            area_mm2=dict(zip(sites, area * 1e6, strict=True)),
+            flow_mlps=dict(zip(sites, flow / ML, strict=True)),
+            path_m=dict(zip(sites, paths_m.tolist(), strict=True)),
+            transit_s=dict(zip(sites, np.array(transits).T, strict=True)),
+            pep_s=pep_s,
+            lvet_s=lvet_s,
+            heart=heart,
+            properties=self.vessels.properties(mean_pressure) | driver.properties,
+            settling_beats=settling_beats,
+        )

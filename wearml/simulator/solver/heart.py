@@ -1,0 +1,79 @@
+"""Compiled parts of the heart: a valve, and the left ventricle that drives an open circulation."""
+
+import math
+
+import numpy as np
+
+from wearml.simulator.solver import layout as at
+from wearml.simulator.solver.scheme import compiled
+
+# A valve's constants and state, each from its own offset.
+VALVE_AREA, VALVE_LENGTH, OPENING_RATE, CLOSING_RATE = range(4)
+VALVE_CONSTANTS = 4
+FLOW, OPENING = range(2)
+VALVE_STATES = 2
+
+# The ventricle's constants follow its valve's, and so does its state.
+DENSITY, REFERENCE, DEAD_VOLUME, FILLING, FILLING_RESISTANCE, SOURCE_RESISTANCE = range(4, 10)
+VOLUME, VOLUME_STEP = range(2, 4)
+VENTRICLE_STATES = 4
+LV_PRESSURE, LV_VOLUME, LV_ELASTANCE = range(2, 5)
+
+
+@compiled
+def move_valve(
+    valve: np.ndarray,
+    state: np.ndarray,
+    drop: float,
+    resistance: float,
+    density: float,
+    step_s: float,
+) -> float:
+    """Advance a valve whose pressure drop is `drop - resistance * flow`, and return its flow.
+
+    The Bernoulli equation is solved implicitly, since a nearly shut valve is very stiff.
+    """
+    before, opening = state[FLOW], min(max(state[OPENING], 0.0), 1.0)
+    across = drop - resistance * before
+    if across > 0:
+        opening = 1 - (1 - opening) * math.exp(-valve[OPENING_RATE] * across * step_s)
+    else:
+        opening *= math.exp(valve[CLOSING_RATE] * across * step_s)
+    flow = 0.0
+    if opening > 1e-9:
+        area = valve[VALVE_AREA] * opening
+        inertia = density * valve[VALVE_LENGTH] / (area * step_s)
+        push, linear = drop + inertia * before, resistance + inertia
+        bernoulli = density / (2 * area * area)
+        flow = 2 * push / (linear + math.sqrt(linear * linear + 4 * bernoulli * abs(push)))
+    else:
+        opening = 0.0
+    state[FLOW], state[OPENING] = flow, opening
+    return flow
+
+
+@compiled
+def step_ventricle(
+    constants: np.ndarray,
+    state: np.ndarray,
+    elastance: float,
+    waves: np.ndarray,
+    load: tuple[float, float],
+    step_s: float,
+) -> float:
+    """Advance the ventricle against the root's `load`, and return the flow into the aorta."""
+    implicit_s = at.IMPLICIT_SHARE * step_s
+    volume = state[VOLUME] + state[VOLUME_STEP] / 3
+    pressure = elastance * (volume - constants[DEAD_VOLUME])
+    unloading = elastance * implicit_s
+    filling = max(constants[FILLING] - pressure, 0.0) / (constants[FILLING_RESISTANCE] + unloading)
+    pressure += unloading * filling
+    resistance = unloading + constants[SOURCE_RESISTANCE] * max(pressure, 0.0)
+    drop = pressure - constants[REFERENCE] - load[0]
+    flow = move_valve(constants, state, drop, resistance + load[1], constants[DENSITY], step_s)
+    volume += implicit_s * (filling - flow)
+    state[VOLUME], state[VOLUME_STEP] = volume, volume - state[VOLUME]
+    waves[at.AORTIC_FLOW], waves[at.AORTIC_OPENING] = flow, state[OPENING]
+    waves[LV_PRESSURE], waves[LV_VOLUME] = pressure - resistance * flow, volume
+    waves[LV_ELASTANCE] = elastance
+    return flow

@@ -1,0 +1,57 @@
+"""The compiled entry points: each advances every lane of a batch by some steps."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+from numba import njit
+
+from wearml.simulator.solver import layout as at
+from wearml.simulator.solver.heart import step_ventricle
+from wearml.simulator.solver.lanes import LANES
+from wearml.simulator.solver.probes import record
+from wearml.simulator.solver.scheme import begin_step, finish_step, root_load
+
+_CALLED_SOURCES = ("lanes", "layout", "wall_laws", "scheme", "probes", "heart")
+
+
+def _entry_point(function: Callable[..., None]) -> Callable[..., None]:
+    # numba's cache notices changes to this file alone, but it files each function by name.
+    sources = (Path(__file__).with_name(f"{name}.py").read_bytes() for name in _CALLED_SOURCES)
+    function.__qualname__ += f"_{zlib.crc32(b''.join(sources)):08x}"
+    return njit(error_model="numpy", nogil=True, cache=True, no_cfunc_wrapper=True)(function)
+
+
+@_entry_point
+def advance_inflow(arteries: at.Arteries, probes: at.Probes, hearts: at.Hearts, steps: int) -> None:
+    for _ in range(steps):
+        begin_step(arteries)
+        for lane in range(LANES):
+            step = hearts.cursor[lane]
+            if step >= 0:
+                for wave in (at.AORTIC_FLOW, at.AORTIC_OPENING):
+                    hearts.waves[lane, step, wave] = hearts.forcing[lane, step, wave]
+                arteries.body[0, at.ROOT_FLOW, lane] = hearts.forcing[lane, step, at.AORTIC_FLOW]
+        finish_step(arteries)
+        record(arteries, probes, hearts)
+
+
+@_entry_point
+def advance_ventricle(
+    arteries: at.Arteries, probes: at.Probes, hearts: at.Hearts, steps: int
+) -> None:
+    for _ in range(steps):
+        begin_step(arteries)
+        for lane in range(LANES):
+            step = hearts.cursor[lane]
+            if step >= 0:
+                arteries.body[0, at.ROOT_FLOW, lane] = step_ventricle(
+                    hearts.constants[lane],
+                    hearts.state[lane],
+                    hearts.forcing[lane, step, 0],
+                    hearts.waves[lane, step],
+                    root_load(arteries.nodes, lane),
+                    hearts.step_s,
+                )
+        finish_step(arteries)
+        record(arteries, probes, hearts)
