@@ -43,12 +43,13 @@ def check_expansion(path: Path, expanded_bytes: int, stored_bytes: int) -> None:
 class ByteFile:
     """A file that can be read many times, in blocks."""
 
+    is_live = False
+
     def __init__(self, path: Path) -> None:
         check_readable(path)
         self.path = path
         self.stored_bytes = path.stat().st_size
-        self.position = 0
-        """How many of the stored bytes the latest reading has used."""
+        self._position = 0
         self.cut_short = False
         with path.open("rb") as handle:
             start = handle.read(8)
@@ -65,13 +66,20 @@ class ByteFile:
         """The first block."""
         return next(self.blocks(), b"")
 
-    def blocks(self) -> Iterator[bytes]:
+    @property
+    def fraction_read(self) -> float:
+        return self._position / max(self.stored_bytes, 1)
+
+    def close(self) -> None:
+        """A file is open only while it is read."""
+
+    def blocks(self, *, lead_in: bool = False) -> Iterator[bytes]:
         with self.path.open("rb") as handle:
             stream = self._decompressor(handle) if self._decompressor else handle
             expanded = 0
             while block := self._read_block(stream):
                 expanded += len(block)
-                self.position = handle.tell()
+                self._position = handle.tell()
                 if self.is_compressed:
                     check_expansion(self.path, expanded, self.stored_bytes)
                 yield block
@@ -97,5 +105,5 @@ class ByteFile:
         expanded = 0
         for block in self.blocks():
             expanded += len(block)
-            if expanded >= 4 * MEGABYTE and expanded < MAX_EXPANSION // 2 * self.position:
+            if expanded >= 4 * MEGABYTE and expanded < MAX_EXPANSION // 2 * self._position:
                 return

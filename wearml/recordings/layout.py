@@ -83,6 +83,14 @@ def find_layout(lines: Sequence[str], name: str, decimal: str | None = None) -> 
     return _Rows(lines, rows, separator).layout()
 
 
+def plain_layout(lines: Sequence[str], width: int, separator: str | None) -> Layout:
+    """The layout of rows of values whose columns are already known."""
+    content = [line for line in lines if line.strip() and not is_comment(line)]
+    separator = separator or find_separator(content)
+    sample = tuple(_without_empty_end(split_cells(line, separator)) for line in content)
+    return Layout(separator, ("",) * width, ("",) * width, tuple(range(width)), 0, 0, sample)
+
+
 def find_separator(lines: Sequence[str], decimal: str | None = None) -> str:
     """The separator that leaves the most characters in cells that hold values."""
     sample = [line[:2000] for line in lines[-40:]]

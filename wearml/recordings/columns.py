@@ -1,0 +1,187 @@
+"""Parses blocks of delimited text into columns: numpy's parser where it is safe, else by cell."""
+
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from wearml.recordings.cells import find_decimal_mark, is_missing, is_value, plain_number, to_number
+from wearml.recordings.dates import DateColumn
+from wearml.recordings.layout import SPACES, Layout, is_comment, split_cells
+from wearml.recordings.source import Block, Log, Samples
+
+# Fewer rows of empty cells are a spreadsheet's blank rows; more are samples that are missing.
+_EMPTY_ROWS_OF_A_GAP = 3
+_LARGEST = 1e30
+_DTYPES = {"number": "f8", "stamp": "f8", "integer stamp": "i8", "date": "O"}
+
+
+class ColumnParser:
+    """One reading of a file. `kinds` gives each wanted column's key in `_DTYPES`."""
+
+    def __init__(
+        self, name: str, layout: Layout, kinds: Mapping[int, str], decimal: str | None, log: Log
+    ) -> None:
+        self._name, self._layout, self._kinds = name, layout, dict(sorted(kinds.items()))
+        self._decimal, self._log = decimal, log
+        self._dtype = np.dtype([(str(c), _DTYPES[kind]) for c, kind in self._kinds.items()])
+        self._dates = {c: DateColumn() for c, kind in kinds.items() if kind == "date"}
+        self._origins: dict[int, int] = {}
+        self._empty_rows = 0
+        filled = [len(row) for row in layout.sample] or [0]
+        self._ragged = layout.separator != SPACES and np.mean(np.array(filled) < max(filled)) > 0.05
+        self._least_cells = min(int(np.median(filled)), len(layout.names))
+
+    @property
+    def origins(self) -> dict[int, float]:
+        dates = {column: each.origin_s or 0 for column, each in self._dates.items()}
+        return {column: float(origin) for column, origin in (self._origins | dates).items()}
+
+    def parse(self, text: str) -> Block:
+        """The columns of whole lines."""
+        if self._decimal is None and ("." in text or self._may_hold_comma(text)):
+            self._find_decimal(text)
+        block = None if self._empty_rows else self._quickly(text)
+        return self._carefully(text) if block is None else block
+
+    def _may_hold_comma(self, text: str) -> bool:
+        return "," in text and (self._layout.separator != "," or '"' in text)
+
+    def _find_decimal(self, text: str) -> None:
+        if not self._may_hold_comma(text) and self._layout.separator != ";":
+            self._decimal = None if self._dates and '"' in text else "."
+            return
+        lines = [line for line in text.split("\n") if "." in line or "," in line][:2000]
+        rows = (split_cells(line, self._layout.separator) for line in lines if not is_comment(line))
+        cells = (cell for row in rows for cell in row)
+        self._decimal = find_decimal_mark(cells, self._layout.separator, self._name)
+
+    def _quickly(self, text: str) -> Block | None:
+        separator = self._layout.separator
+        if "#" in text or "%" in text or "//" in text or text.isspace():
+            return None
+        if '"' in text:
+            if re.search(
+                f'(?m)^""$|"[^"\\n{separator}]+[{separator}][^"\\n]*"[{separator}\\n]', text
+            ):
+                return None
+            text = text.replace('"', "")
+        if self._decimal == "," and separator != ",":
+            if "." in text and not self._dates:
+                return None
+            text = text.replace(",", ".")
+        if not self._is_rectangular(text):
+            return None
+        table = self._load(text)
+        if table is None and separator != SPACES:
+            if re.search(f"\n[{separator} ]+\n", "\n" + text):
+                return None
+            table = self._load(_with_nan_in_empty_cells(text, separator))
+        if table is None:
+            return None
+        return {column: self._finish(column, table[str(column)]) for column in self._kinds}
+
+    def _is_rectangular(self, text: str) -> bool:
+        """numpy does not count the cells of a row when it is given columns to read."""
+        codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
+        if self._layout.separator == SPACES:
+            is_space = codes <= ord(" ")
+            marks = np.flatnonzero(is_space[1:] & ~is_space[:-1]) + 1
+        else:
+            marks = np.flatnonzero(codes == ord(self._layout.separator))
+        ends = np.flatnonzero(codes == ord("\n"))
+        counts = np.diff(marks.searchsorted(ends, side="right"), prepend=0)
+        counts = counts[np.diff(ends, prepend=-1) > 1]
+        cells = int(counts[0]) + (self._layout.separator != SPACES)
+        spare = cells - len(self._layout.names)
+        if spare > 0 and text.count(self._layout.separator * spare + "\n") < len(counts):
+            return False
+        return bool((counts == counts[0]).all()) and cells >= self._least_cells
+
+    def _load(self, text: str) -> Samples | None:
+        separator = self._layout.separator
+        with contextlib.suppress(ValueError, Warning), warnings.catch_warnings():
+            warnings.simplefilter("error")  # older numpy only warns as it cuts 1.5 to an integer
+            return np.loadtxt(
+                text.split("\n"),
+                self._dtype,
+                comments=None,
+                delimiter=None if separator == SPACES else separator,
+                usecols=list(self._kinds),
+                ndmin=1,
+            )
+        return None
+
+    def _finish(self, column: int, values: Samples) -> Samples:
+        if column in self._dates:
+            return self._dates[column].seconds(values)
+        if values.dtype.kind == "i":
+            origin = self._origins.setdefault(column, int(values[0]))
+            # In two parts, so that neither the subtraction overflows nor a nanosecond is lost.
+            return (values // 10**9 - origin // 10**9) * 1e9 + (values % 10**9 - origin % 10**9)
+        values = np.where(np.abs(values) < _LARGEST, values, np.nan)
+        if self._kinds[column] != "number" and np.isfinite(values).any():
+            first = values[np.isfinite(values).argmax()]
+            values -= self._origins.setdefault(column, int(first))
+        return values
+
+    def _carefully(self, text: str) -> Block:
+        rows: list[Sequence[str]] = []
+        width = len(self._layout.names)
+        blank = [""] * width
+        for line in text.split("\n"):
+            if not line.strip(" ") or is_comment(line):
+                continue
+            cells = split_cells(line, self._layout.separator)
+            if not any(cells):
+                self._empty_rows += 1
+                continue
+            if self._empty_rows >= _EMPTY_ROWS_OF_A_GAP and set(self._kinds.values()) == {"number"}:
+                rows += [blank] * self._empty_rows
+            self._empty_rows = 0
+            if self._is_message(cells):
+                self._log.count("skipped_lines")
+            elif any(cells[width:]) or (len(cells) < self._least_cells and not self._ragged):
+                self._log.count("damaged_lines")
+                rows.append(blank)
+            else:
+                rows.append(cells + blank[len(cells) :])
+        return {c: self._column(c, [row[c] for row in rows]) for c in self._kinds}
+
+    def _is_message(self, cells: list[str]) -> bool:
+        """A repeated header, or a line that a program printed between the samples."""
+        columns = self._layout.value_columns or list(self._kinds)
+        mine = [cells[column] for column in columns if column < len(cells)]
+        if mine and mine[0][-1:].isdigit() and mine[0][0] in "-0123456789":
+            return False
+        if all(is_missing(cell) or cell[0] == "#" or "inf" in cell.lower()[:4] for cell in mine):
+            return not mine or "info" in mine[0].lower()
+        is_short = len(cells) != len(self._layout.names) and not is_value(mine[0])
+        return (is_short and not is_missing(mine[0])) or not any(map(is_value, mine))
+
+    def _column(self, column: int, cells: list[str]) -> Samples:
+        if column in self._dates:
+            return self._dates[column].seconds(cells)
+        decimal = self._decimal or "."
+        if self._kinds[column] == "integer stamp":
+            return np.array([self._integer_stamp(column, cell, decimal) for cell in cells])
+        numbers = [to_number(cell, decimal) for cell in cells]
+        self._log.count("unreadable_cells", numbers.count(None))
+        return self._finish(column, np.array(numbers, np.float64))
+
+    def _integer_stamp(self, column: int, cell: str, decimal: str) -> float:
+        plain = plain_number(cell, decimal)
+        if plain is None or not abs(float(plain)) < 2.0**63:
+            return math.nan
+        stamp = int(plain) if plain.isdigit() else int(float(plain))
+        return float(stamp - self._origins.setdefault(column, stamp))
+
+
+def _with_nan_in_empty_cells(text: str, separator: str) -> str:
+    for _ in range(2):
+        text = text.replace(separator * 2, f"{separator}nan{separator}")
+    text = text.replace(f"{separator}\n", f"{separator}nan\n")
+    return f"\n{text}".replace(f"\n{separator}", f"\nnan{separator}")

@@ -1,0 +1,105 @@
+"""Reads a column of dates or times of day as seconds since its first one."""
+
+import contextlib
+import datetime
+import math
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from wearml.recordings.source import Samples
+
+_DAY_S = 86_400
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+_MOMENT = re.compile(
+    rf"\[?(?:(?P<date>{_DATE})(?:[T_]|,? +))?"
+    r"(?:(?P<hour>\d{1,3}):)?(?P<minute>\d{1,3}):(?P<second>\d\d?)(?:[.,:](?P<fraction>\d{1,12}))?"
+    rf"(?: ?(?P<half>[AaPp])[Mm])?(?: (?P<later_date>{_DATE}))?"
+    r"(?: ?(?:Z|UTC|GMT|(?P<sign>[+-])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?))?\]?",
+    re.ASCII,
+)
+_ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d", re.ASCII)
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+
+
+class DateColumn:
+    def __init__(self) -> None:
+        self.origin_s: int | None = None
+        self._day, self._date, self._last_s = 0, "", 0
+
+    def seconds(self, cells: Sequence[str] | Samples) -> Samples:
+        """NaN where a cell holds no time."""
+        if len(cells) and _ISO.match(cells[0]) and (quick := self._iso(cells)) is not None:
+            return quick
+        return np.array([self._one(cell) for cell in cells], np.float64)
+
+    def _iso(self, cells: Sequence[str] | Samples) -> Samples | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # numpy applies a zone's offset, and says so
+                moments = np.array(cells, "datetime64[ns]")
+        except (ValueError, OverflowError):
+            return None
+        nanoseconds = moments.astype(np.int64)
+        if self.origin_s is None:
+            self.origin_s = int(nanoseconds[0]) // 10**9
+        if abs(self.origin_s) > 9 * 10**9:
+            return None
+        return np.where(np.isnat(moments), np.nan, (nanoseconds - self.origin_s * 10**9) / 1e9)
+
+    def _one(self, cell: str) -> float:
+        match = _MOMENT.fullmatch(cell.strip())
+        if not match:
+            return math.nan
+        date = match["date"] or match["later_date"]
+        hour, minute, second = int(match["hour"] or 0), int(match["minute"]), int(match["second"])
+        if date and match["hour"] is None:
+            hour, minute, second = minute, second, 0
+        if match["half"]:
+            hour = hour % 12 + 12 * (match["half"] in "Pp")
+        whole = 3600 * hour + 60 * minute + second
+        if date:
+            if date != self._date and not self._turn_to(date):
+                return math.nan
+            whole += self._day * _DAY_S
+        else:
+            # A clock without a date starts again at midnight, and one without hours every hour.
+            cycle = _DAY_S if match["hour"] else 3600
+            whole += round((self._last_s - whole) / cycle) * cycle * (self.origin_s is not None)
+            self._last_s = whole
+        if match["sign"]:
+            zone_s = 3600 * int(match["zone_h"]) + 60 * int(match["zone_m"] or 0)
+            whole -= zone_s if match["sign"] == "+" else -zone_s
+        if self.origin_s is None:
+            self.origin_s = whole
+        return whole - self.origin_s + float(f"0.{match['fraction'] or 0}")
+
+    def _turn_to(self, date: str) -> bool:
+        days = _readings(date)
+        if not days:
+            return False
+        # Only differences matter, so 01/02 needs no locale: the order with the shorter step holds.
+        earlier = _readings(self._date) if self._date else {}
+        steps = [day - earlier[order] for order, day in days.items() if order in earlier]
+        self._day = self._day + min(steps, key=abs) if steps else next(iter(days.values()))
+        self._date = date
+        return True
+
+
+def _readings(date: str) -> dict[str, int]:
+    """The day that a date means in each order that can be read into it."""
+    first, middle, last = re.split("[-/.]", date.lower())
+    if middle in _MONTHS:
+        middle = str(_MONTHS.index(middle) + 1)
+    orders = {"ymd": (first, middle, last)}
+    if len(first) < 4:
+        orders = {"dmy": (last, middle, first), "mdy": (last, first, middle)} | orders
+    days = {}
+    for order, (year, month, day) in orders.items():
+        with contextlib.suppress(ValueError):
+            full_year = int(year) + 2000 * (len(year) < 3)
+            days[order] = datetime.date(full_year, int(month), int(day)).toordinal() - _EPOCH
+    return days

@@ -1,0 +1,224 @@
+"""Recordings in text, from a file or a live stream of bytes."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Protocol
+
+import numpy as np
+
+from wearml.errors import InputError
+from wearml.recordings.cells import is_missing, is_moment, is_value, to_number
+from wearml.recordings.columns import ColumnParser
+from wearml.recordings.devices import recognise, stated_rate
+from wearml.recordings.layout import SINGLE_COLUMN, Layout, find_layout, plain_layout, split_cells
+from wearml.recordings.names import split_unit, words
+from wearml.recordings.rows import RowSource
+from wearml.recordings.source import Block, Channel, Log, Samples, TextOptions, Timing
+from wearml.recordings.text import line_blocks
+
+_HEAD_LINES = 1000
+_HEAD_CHARACTERS = 1 << 20
+_SHIMMER_TICK_S = 1 / 32768
+_PERSONAL_WORDS = {"name", "birth", "dob", "patient", "subject"}
+
+
+class Bytes(Protocol):
+    """Bytes that can be read again from the start."""
+
+    is_live: bool
+    cut_short: bool
+
+    @property
+    def fraction_read(self) -> float: ...
+
+    def blocks(self, *, lead_in: bool = False) -> Iterator[bytes]: ...
+
+    def close(self) -> None: ...
+
+
+class TextSource(RowSource):
+    def __init__(self, source: Bytes, name: str, options: TextOptions) -> None:
+        super().__init__(name, "", [], options)
+        self._bytes, self.is_live = source, source.is_live
+        head = self._head(line_blocks(source.blocks(lead_in=True), name, options.encoding))
+        self._dialect = dialect = recognise(head, name, PurePath(name).name, options.decimal)
+        self.kind, self._skip_lines = dialect.kind, dialect.skip_lines
+        if dialect.channels:
+            body = self._head(self._body(Log(), lead_in=True))
+            self._layout = plain_layout(body, len(dialect.channels), dialect.separator)
+            self.channels = list(dialect.channels)
+        else:
+            self._layout = find_layout(head, name, options.decimal)
+            self._skip_lines = _first_sample_line(head, self._layout)
+            self.channels = self._channels_from_header(head)
+        self._mark_kinds()
+        self._apply_device_conventions()
+
+    def close(self) -> None:
+        self._bytes.close()
+
+    def timing(self, given_hz: Mapping[int, float | None], log: Log) -> dict[int, Timing]:
+        timings = super().timing(given_hz, log)
+        offset_s = self._dialect.start_s
+        return {i: replace(each, start_s=each.start_s + offset_s) for i, each in timings.items()}
+
+    def rows(self, columns: Sequence[int], log: Log, *, lead_in: bool) -> Iterator[Block]:
+        decimal = self.options.decimal or self._dialect.decimal
+        kinds = {column: self._kind_of(column) for column in columns}
+        parser = ColumnParser(self.name, self._layout, kinds, decimal, log)
+        counters = {c: _Unwrapped() for c in columns if self.channels[c].role == "counter"}
+        for text in self._body(log, lead_in=lead_in):
+            block = parser.parse(text)
+            self.origins, self.fraction_read = parser.origins, self._bytes.fraction_read
+            if modulus := self._dialect.counter_modulus:
+                block |= {c: counter.add(block[c], modulus) for c, counter in counters.items()}
+            yield block
+        if self._bytes.cut_short:
+            log.warn("The input was cut off. Everything before the break was read.")
+
+    def _head(self, blocks: Iterator[str]) -> list[str]:
+        text = ""
+        for block in blocks:
+            text += block
+            if text.count("\n") > _HEAD_LINES or (
+                len(text) > _HEAD_CHARACTERS and text.count("\n") > 20
+            ):
+                break
+        return text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+
+    def _body(self, log: Log, *, lead_in: bool) -> Iterator[str]:
+        """Whole lines of samples."""
+        blocks = line_blocks(self._bytes.blocks(lead_in=lead_in), self.name, self.options.encoding)
+        lines = _whole_lines(_after(blocks, self._skip_lines), log)
+        return filter(None, self._dialect.rewrite(lines) if self._dialect.rewrite else lines)
+
+    def _channels_from_header(self, head: list[str]) -> list[Channel]:
+        layout = self._layout
+        rate_hz = stated_rate(head[: layout.first_data])
+        names = list(layout.names)
+        # Above a lone column, "Name,Jo Bloggs" or "Sample rate: 250" is not the column's name.
+        if layout.separator == SINGLE_COLUMN and (
+            re.search("[,;:=\t]", names[0]) or _PERSONAL_WORDS & set(words(names[0]))
+        ):
+            names = [""]
+        return [
+            Channel(name, unit.strip("[]()") or split_unit(name)[1], rate_hz)
+            for name, unit in zip(names, layout.units, strict=True)
+        ]
+
+    def _cells(self, column: int) -> list[str]:
+        cells = (row[column] for row in self._layout.sample[:200] if column < len(row))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def _mark_kinds(self) -> None:
+        for column, channel in enumerate(self.channels):
+            cells = self._cells(column)
+            if sum(":" in cell and is_moment(cell) for cell in cells) > len(cells) / 2:
+                self.channels[column] = replace(channel, unit="date", role="time")
+                self.units_s[column] = 1.0
+            elif sum(to_number(c, ".") is None and to_number(c, ",") is None for c in cells) > (
+                len(cells) / 2
+            ):
+                self.channels[column] = replace(channel, role=channel.role or "text")
+        decimal = "," if any("," in cell for cell in self._cells(0)) else "."
+        self.mark_clocks(
+            {
+                column: np.array([to_number(cell, decimal) for cell in self._cells(column)], float)
+                for column in range(min(len(self.channels), 4))
+            }
+        )
+        if not any(any(map(is_value, row)) for row in self._layout.sample) and (
+            len(self._layout.sample) < 100 or all(each.role == "text" for each in self.channels)
+        ):
+            raise InputError(f"{self.name} holds no samples. Check that the export finished.")
+
+    def _kind_of(self, column: int) -> str:
+        channel = self.channels[column]
+        if channel.role not in ("time", "counter"):
+            return "number"
+        if channel.unit == "date":
+            return "date"
+        cells = self._cells(column)
+        is_long = bool(cells) and all(len(cell) > 15 and cell.isdigit() for cell in cells)
+        return "integer stamp" if is_long else "stamp"
+
+    def _apply_device_conventions(self) -> None:
+        names = [" ".join(words(channel.name)) for channel in self.channels]
+        if "phone timestamp" in names:
+            self.kind = "Polar Sensor Logger"
+            for column, name in enumerate(names):
+                if re.fullmatch(r"channel \d+", name):
+                    self.channels[column] = replace(self.channels[column], role="ppg")
+                elif self.channels[column].role is None and not re.match("ecg|[xyz] mg", name):
+                    self.channels[column] = replace(self.channels[column], role="other")
+        elif any(re.search(r"time ?stamp.* (cal|uncal|raw)$", name) for name in names) or any(
+            channel.unit.lower() in ("no_units", "no units", "ticks") for channel in self.channels
+        ):
+            self.kind = "Shimmer"
+            for column, channel in enumerate(self.channels):
+                is_raw = channel.unit.lower() in ("no_units", "no units", "ticks")
+                if channel.role == "time" and is_raw:
+                    self.units_s[column] = _SHIMMER_TICK_S
+                elif device := re.match(r"(.+?)_(?:ECG|PPG)", channel.name):
+                    self.channels[column] = replace(channel, device=device[1])
+
+
+class _Unwrapped:
+    """Continues a counter that starts again at `modulus`."""
+
+    def __init__(self) -> None:
+        self._total = 0.0
+        self._last: float | None = None
+
+    def add(self, counts: Samples, modulus: int) -> Samples:
+        known = np.isfinite(counts)
+        if not known.any():
+            return counts
+        values = counts[known]
+        steps = np.diff(values, prepend=values[0] if self._last is None else self._last) % modulus
+        counts[known] = self._total + np.cumsum(steps)
+        self._total, self._last = counts[known][-1], values[-1]
+        return counts
+
+
+def _first_sample_line(head: list[str], layout: Layout) -> int:
+    """Samples that are missing at the very start still count towards the time."""
+    line = layout.first_data
+    earliest = layout.body if any(layout.names) else 0
+    while line > earliest and all(map(is_missing, split_cells(head[line - 1], layout.separator))):
+        line -= 1
+    return line
+
+
+def _after(blocks: Iterator[str], lines: int) -> Iterator[str]:
+    for block in blocks:
+        if lines:
+            parts = block.split("\n", lines)
+            lines -= len(parts) - 1
+            block = "" if lines else parts[-1]
+        if block:
+            yield block
+
+
+def _whole_lines(blocks: Iterator[str], log: Log) -> Iterator[str]:
+    """End the last line, or leave it out if it is shorter than all the lines before it."""
+    before = ""
+    for block in blocks:
+        if block.endswith("\n"):
+            before = (before + block[-4000:])[-4000:]
+            yield block
+            continue
+        lines = [line for line in before.split("\n")[1:] if line.strip()][-50:]
+        shapes = [_shape(line) for line in lines]
+        if shapes and _shape(block) < min(shapes):
+            log.count("cut_off_lines", bool(block.strip()))
+        else:
+            yield block + "\n"
+
+
+def _shape(line: str) -> tuple[int, int]:
+    """How many numbers a line has, and the length of the last."""
+    numbers = re.findall(r"\d[\d.]*", line[-4000:])
+    return len(numbers), len(numbers[-1]) if numbers else 0

@@ -1,0 +1,62 @@
+"""Opens any input, a file or a live source, as a recording."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+from wearml.errors import InputError
+from wearml.recordings.formats import Found, open_file, open_found
+from wearml.recordings.names import SECONDS_PER_UNIT
+from wearml.recordings.recording import Recording
+from wearml.recordings.source import Source, TextOptions
+
+_DECIMAL_MARKS = {None: None, ".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+
+
+def open_recording(
+    path: str | PathLike[str] | Found,
+    *,
+    rate_hz: float | Mapping[str, float | None] | None = None,
+    channels: Mapping[str, str | None] | None = None,
+    only: bool = False,
+    time: str | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Recording:
+    """Open a recording. See docs/recording-formats.md.
+
+    `rate_hz` is for inputs that do not state their rate: one for all channels, or one a role.
+    `channels` names or numbers the channel of a role (ecg, ppg, ppg2, pressure, accel). "none"
+    leaves the role out. None demands it: it is found by name, or is the only channel there is.
+    Other roles are found by name, unless `only` is set.
+    """
+    options = text_options(time=time, time_unit=time_unit, decimal=decimal, encoding=encoding)
+    source = open_source(path, options)
+    try:
+        return Recording(
+            source,
+            rate_hz=rate_hz,
+            channels=channels or {},
+            only=only,
+            ignore_time=options.ignores_time,
+        )
+    except BaseException:
+        source.close()
+        raise
+
+
+def text_options(
+    *, time: str | None, time_unit: str | None, decimal: str | None, encoding: str | None
+) -> TextOptions:
+    if time_unit is not None and time_unit not in SECONDS_PER_UNIT:
+        raise InputError(f"Give --time-unit one of {', '.join(SECONDS_PER_UNIT)}, not {time_unit}.")
+    if decimal not in _DECIMAL_MARKS:
+        raise InputError(f"Give --decimal point or comma, not {decimal}.")
+    return TextOptions(time, time_unit, _DECIMAL_MARKS[decimal], encoding)
+
+
+def open_source(path: str | PathLike[str] | Found, options: TextOptions) -> Source:
+    if isinstance(path, Found):
+        return open_found(path, options)
+    return open_file(Path(path), options)

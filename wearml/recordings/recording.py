@@ -1,0 +1,165 @@
+"""A source with its channels chosen and timed, ready to be pushed into a stream."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from wearml.errors import InputError
+from wearml.recordings.conditioning import Conditioner
+from wearml.recordings.roles import assign_roles, label, scale_of
+from wearml.recordings.source import REPAIRS, Log, Samples, Source, Timing
+from wearml.recordings.stamps import MAX_DROPOUT_S
+
+Chunk = dict[str, Samples]
+
+LEAST_RATE_HZ = {"ecg": 100.0, "ppg": 25.0, "ppg2": 25.0, "pressure": 25.0, "accel": 25.0}
+_HIGHEST_RATE_HZ = 100_000.0
+# A device that is set to the least rate may run a little under it.
+_SLOW_CLOCK = 0.8
+_CONTRADICTION = 0.01
+
+
+class Recording:
+    """`chunks` and `read` give arrays by role, at `rates_hz`, that start at the same moment."""
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        rate_hz: float | Mapping[str, float | None] | None,
+        channels: Mapping[str, str | None],
+        only: bool = False,
+        ignore_time: bool = False,
+    ) -> None:
+        self.source, self.name = source, source.name
+        self._roles = assign_roles(source, channels, only=only)
+        self._opening = Log()
+        self.log = Log()
+        """What the latest reading has repaired and noticed."""
+        given = {role: _given_rate(rate_hz, role) for role in self._roles}
+        by_index = {i: given[role] for role, indices in self._roles.items() for i in indices}
+        timings = source.timing(by_index, self._opening)
+        self._timings: dict[str, Timing] = {}
+        for role, indices in list(self._roles.items()):
+            timing = self._settle(role, timings[indices[0]], given[role], ignore_time)
+            alike = all(timings[index].rate_hz == timings[indices[0]].rate_hz for index in indices)
+            is_extra = role not in ("ecg", "ppg") and role not in channels and len(self._roles) > 1
+            if alike and _usable(role, timing):
+                self._timings[role] = timing
+            elif not is_extra:
+                raise self._refusal(role, timing)
+        if not self._timings.keys() - {"accel"}:
+            first = next(iter(self._roles))
+            raise self._refusal(first, timings[self._roles[first][0]])
+        self._wanted = list(by_index)
+        self._roles = {role: self._roles[role] for role in self._timings}
+        self._start_s = min(t.start_s for role, t in self._timings.items() if role != "accel")
+        self.rates_hz = {role: self._conditioner(role).rate_hz for role in self._roles}
+        self.log.warnings += self._opening.warnings
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Read from the start, in bounded memory. A missing sample is NaN."""
+        self.log = Log(warnings=list(self._opening.warnings))
+        stages = {i: self._conditioner(role) for role, each in self._roles.items() for i in each}
+        try:
+            for block in self.source.blocks(self._wanted, self.log):
+                yield from self._conditioned(block, stages, final=False)
+            yield from self._conditioned(dict.fromkeys(stages, np.empty(0)), stages, final=True)
+        finally:
+            self.source.close()
+
+    def read(self) -> Chunk:
+        """The whole recording as one chunk."""
+        parts: dict[str, list[Samples]] = {role: [] for role in self._roles}
+        for chunk in self.chunks():
+            for role, samples in chunk.items():
+                parts[role].append(samples)
+        return {role: np.concatenate(each) if each else np.empty(0) for role, each in parts.items()}
+
+    def summary(self) -> dict[str, Any]:
+        """What was understood, and what the latest reading repaired."""
+        return {
+            "input": self.name,
+            "format": self.source.kind,
+            "channels": {
+                role: {
+                    "name": ", ".join(label(self.source, index) for index in indices),
+                    "rate_hz": self._timings[role].rate_hz,
+                    "rate_from": self._timings[role].basis,
+                }
+                for role, indices in self._roles.items()
+            },
+            "repairs": {key: self.log.repairs[key] for key in REPAIRS if self.log.repairs[key]},
+            "warnings": list(self.log.warnings),
+        }
+
+    def _conditioned(
+        self, block: Mapping[int, Samples], stages: dict[int, Conditioner], *, final: bool
+    ) -> Iterator[Chunk]:
+        chunk = {}
+        for role, indices in self._roles.items():
+            if indices[0] not in block:
+                continue
+            scale = scale_of(self.source.channels[indices[0]], role)
+            axes = [stages[index].push(block[index], final=final) for index in indices]
+            for parts in zip(*axes, strict=True):
+                if role in chunk:
+                    yield {role: chunk.pop(role)}
+                samples = parts[0] if len(parts) == 1 else np.column_stack(parts)
+                if len(samples):
+                    chunk[role] = samples if scale == 1 else samples * scale
+        if chunk:
+            yield chunk
+
+    def _conditioner(self, role: str) -> Conditioner:
+        timing = self._timings[role]
+        lead_s = timing.start_s - self._start_s
+        if timing.rate_hz is None or abs(lead_s) > MAX_DROPOUT_S:
+            raise InputError(
+                f"{self.name}: the {role} channel starts more than a day from the others, so "
+                f"they share no clock. Leave it out with --{role} none, or give --time COLUMN."
+            )
+        # The axes of an accelerometer must stay in step, so their samples are never held back.
+        return Conditioner(timing.rate_hz, LEAST_RATE_HZ[role], lead_s, self.log, role != "accel")
+
+    def _settle(self, role: str, timing: Timing, given: float | None, ignore: bool) -> Timing:
+        if given and (ignore or timing.rate_hz is None) and "spacing" not in timing.basis:
+            return Timing(given, "the option", timing.start_s)
+        stated = self.source.channels[self._roles[role][0]].rate_hz
+        for origin, rate_hz in (("The header's rate", stated), ("The given rate", given)):
+            differs = (
+                rate_hz and timing.rate_hz and abs(rate_hz / timing.rate_hz - 1) > _CONTRADICTION
+            )
+            if differs and role in ("ecg", "ppg") and "spacing" not in timing.basis:
+                self._opening.warn(
+                    f"{origin}, {rate_hz:g} Hz, contradicts {timing.basis}: {timing.rate_hz:.6g} "
+                    f"Hz, which was used. To overrule it, give --time none --rate {rate_hz:g}."
+                )
+        return timing
+
+    def _refusal(self, role: str, timing: Timing) -> InputError:
+        name = label(self.source, self._roles[role][0])
+        if timing.rate_hz is None:
+            return InputError(
+                f"{self.name} states no sampling rate for {name} and has no time stamps. "
+                "Give --rate HZ, or name a column of times with --time COLUMN."
+            )
+        return InputError(
+            f"{self.name}: by {timing.basis}, {name} is sampled at {timing.rate_hz:.6g} Hz, but "
+            f"--{role} needs {LEAST_RATE_HZ[role]:g} to {_HIGHEST_RATE_HZ:g} Hz. If the rate is "
+            "misread, give --time-unit, or --time none --rate HZ; or choose another channel "
+            f"(--{role} none leaves it out)."
+        )
+
+
+def _given_rate(rate_hz: float | Mapping[str, float | None] | None, role: str) -> float | None:
+    rate = rate_hz.get(role) if isinstance(rate_hz, Mapping) else rate_hz
+    if rate is not None and not (math.isfinite(rate) and rate > 0):
+        raise InputError(f"A rate of {rate:g} Hz is not possible. Give --rate in samples a second.")
+    return None if rate is None else float(rate)
+
+
+def _usable(role: str, timing: Timing) -> bool:
+    return _SLOW_CLOCK * LEAST_RATE_HZ[role] <= (timing.rate_hz or 0) <= _HIGHEST_RATE_HZ
