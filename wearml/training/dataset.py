@@ -34,6 +34,17 @@ class Dataset:
     people_withheld: int = 0
     """People who were on offer but have no row here."""
 
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The rows of parts of one data set."""
+        return dataclasses.replace(
+            parts[0],
+            inputs=np.vstack([part.inputs for part in parts]),
+            targets=np.vstack([part.targets for part in parts]),
+            people=np.concatenate([part.people for part in parts]),
+            facts={name: np.concatenate([p.facts[name] for p in parts]) for name in parts[0].facts},
+        )
+
     def __len__(self) -> int:
         return len(self.inputs)
 
@@ -42,9 +53,10 @@ class Dataset:
         return len(np.unique(self.people))
 
     @property
-    def demographic(self) -> np.ndarray:
-        """A mask of the inputs that are optional facts about the person."""
-        return np.array([n in PERSON_INPUTS and n in self.optional for n in self.input_names])
+    def omittable(self) -> np.ndarray:
+        """A mask of the optional inputs that a user supplies or not, as the core's never are."""
+        supplied = PERSON_INPUTS if self.sensor else self.input_names
+        return np.array([n in self.optional and n in supplied for n in self.input_names], bool)
 
     def rows(self, chosen: np.ndarray) -> Self:
         return dataclasses.replace(
@@ -68,5 +80,5 @@ class Dataset:
         )
 
     def without_demographics(self) -> Self:
-        """As a model sees people who do not give their age, sex, height and weight."""
-        return dataclasses.replace(self, inputs=np.where(self.demographic, np.nan, self.inputs))
+        """As a model sees people who give no age, sex, body size or other optional input."""
+        return dataclasses.replace(self, inputs=np.where(self.omittable, np.nan, self.inputs))

@@ -71,6 +71,8 @@ class Fitted:
     """What tuning settled on, for the model card."""
     deviation: "Fitted | None" = None
     """The predictive SD, where the family has one. It shapes the intervals."""
+    winner: "Family | None" = None
+    """The family that a choice among several settled on."""
 
 
 class Family(ABC):
@@ -78,6 +80,8 @@ class Family(ABC):
 
     takes_waveform: ClassVar[bool] = False
     """All inputs then share one offset and scale, and none is clipped, so shapes are kept."""
+    has_steps: ClassVar[bool] = False
+    """One bit of an input can then move the output, so inputs must be exactly reproducible."""
 
     @abstractmethod
     def fit(self, task: Task) -> Fitted:

@@ -1,0 +1,78 @@
+"""A small multilayer perceptron."""
+
+import copy
+import itertools
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPRegressor
+
+from wearml.deploy.layers import emit_network
+from wearml.training.families.base import Family, Fitted, Task
+from wearml.training.settings import between
+
+_LEARNING_RATES = np.geomspace(6e-3, 1e-4, 10)
+_BATCH_ROWS = 256
+_MIN_STEPS = 600
+_GRAPH_BYTES = 300
+
+
+@dataclass(frozen=True)
+class Perceptron(Family):
+    hidden: tuple[int, ...] = between((), 1, 4096)
+    """The layers' widths. Left open, two layers as wide as the budget allows, up to 64."""
+    activation: Literal["relu", "tanh"] = "relu"
+    epochs: int = between(60, 1, 1e5)
+    penalty: float = between(0.5, 0, 1e6)
+    """On the squared weights, against the squared error summed over people."""
+
+    def fit(self, task: Task) -> Fitted:
+        count = task.targets.shape[1]
+        hidden = self.hidden or _widths_within(task)
+        model = self._train(task, hidden)
+        layers = list(zip(model.coefs_, model.intercepts_, strict=True))
+        return Fitted(
+            predict=lambda inputs: model.predict(inputs).reshape(-1, count),
+            emit=lambda graph, rows: emit_network(graph, rows, layers, self.activation.title()),
+            chosen={"hidden": list(hidden)},
+        )
+
+    def _train(self, task: Task, hidden: tuple[int, ...]) -> MLPRegressor:
+        """Lower the learning rate in stages, and keep the stage that is best on other people."""
+        part, held = task.split(0.1)
+        batch = min(_BATCH_ROWS, len(part.inputs))
+        epochs = max(self.epochs, _MIN_STEPS * batch / len(part.inputs))
+        model = MLPRegressor(
+            hidden_layer_sizes=hidden,
+            activation=self.activation,
+            alpha=self.penalty * batch / len(np.unique(part.people)) / task.targets.shape[1],
+            batch_size=batch,
+            max_iter=math.ceil(epochs / len(_LEARNING_RATES)),
+            n_iter_no_change=np.inf,
+            warm_start=True,
+            random_state=np.random.RandomState(task.seed),
+        )
+        targets = part.targets if part.targets.shape[1] > 1 else part.targets[:, 0]
+        stages = []
+        for done, rate in enumerate(_LEARNING_RATES, start=1):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)
+                model.set_params(learning_rate_init=rate).fit(part.inputs, targets)
+            error = held.error(lambda rows: model.predict(rows).reshape(len(rows), -1))
+            stages.append((error, copy.deepcopy(model)))
+            task.progress("Training the network", done, len(_LEARNING_RATES))
+        return min(stages, key=lambda stage: stage[0])[1]
+
+
+def _widths_within(task: Task) -> tuple[int, ...]:
+    for first in range(64, 1, -1):
+        widths = (first, max(2 * first // 3, 2))
+        sizes = (task.inputs.shape[1], *widths, task.targets.shape[1])
+        weights = sum((before + 1) * after for before, after in itertools.pairwise(sizes))
+        if 4 * weights + _GRAPH_BYTES <= (task.budget_bytes or math.inf):
+            break
+    return widths
