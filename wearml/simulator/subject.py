@@ -41,7 +41,7 @@ class Valve:
     closing_per_pa_s: float
 
 
-AORTIC_VALVE = Valve(area_cm2=4.9, length_cm=1.5, opening_per_pa_s=0.2, closing_per_pa_s=0.2)
+AORTIC_VALVE = Valve(area_cm2=4.9, length_cm=1.5, opening_per_pa_s=0.2, closing_per_pa_s=0.15)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,3 +158,14 @@ class Subject:
     peripheral_compliance_scale: float = 1.0
     outflow_mmhg: float = 33.2
     """Where the beds drain. The closed loop drains into its own veins instead."""
+
+
+def closed_loop_baseline() -> Subject:
+    """The young adult of Mynard and Smolich 2015, whose arteries are narrower and softer."""
+    return Subject(
+        drive=ClosedLoop(),
+        hr_bpm=75.0,
+        wall=Wall(law="power", reference_mmhg=80.0, k2=-9.0, k3=33.7e4, b0=400.0, b1=100.0),
+        blood=Blood(viscosity_pa_s=0.0035),
+        radius_scale=1.5**-0.5,
+    )

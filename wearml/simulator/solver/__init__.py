@@ -7,9 +7,11 @@ import numpy as np
 
 from wearml.simulator.network import Site
 from wearml.simulator.solver.batch import Batch
+from wearml.simulator.solver.checks import check_subject
+from wearml.simulator.solver.closed_loop import ClosedLoopDriver
 from wearml.simulator.solver.drives import Driver, InflowDriver, SampledDriver, VentricleDriver
 from wearml.simulator.solver.grid import build_grid
-from wearml.simulator.subject import Inflow, SampledInflow, Subject, Ventricle
+from wearml.simulator.subject import ClosedLoop, Inflow, SampledInflow, Subject, Ventricle
 from wearml.simulator.traces import Failure, Traces
 from wearml.simulator.units import MMHG
 
@@ -19,6 +21,7 @@ _DRIVERS: dict[type, type[Driver]] = {
     Inflow: InflowDriver,
     SampledInflow: SampledDriver,
     Ventricle: VentricleDriver,
+    ClosedLoop: ClosedLoopDriver,
 }
 
 
@@ -35,7 +38,7 @@ def simulate(
     subjects: Sequence[Subject],
     *,
     sites: Mapping[str, Site] | None = None,
-    resolution: Resolution = Resolution(),  # noqa: B008
+    resolution: Resolution = Resolution(),
 ) -> list[Traces | Failure]:
     """Solve each subject. Its result does not depend on the others, to the last bit.
 
@@ -44,6 +47,7 @@ def simulate(
     """
     groups: dict[tuple[object, ...], list[int]] = {}
     for index, subject in enumerate(subjects):
+        check_subject(subject)
         key = (subject.network, subject.wall.law, type(subject.drive))
         groups.setdefault(key, []).append(index)
     results: dict[int, Traces | Failure] = {}

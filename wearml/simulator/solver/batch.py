@@ -56,7 +56,7 @@ class Batch:
         self.hearts = at.Hearts(
             step_s=first.step_s,
             cursor=np.full(LANES, _IDLE),
-            constants=np.zeros((LANES, len(first.constants))),
+            constants=np.zeros((LANES, *first.constants.shape)),
             state=np.zeros((LANES, len(first.state))),
             forcing=np.zeros((LANES, steps, first.forcing_count)),
             waves=np.zeros((LANES, steps, len(first.wave_units))),
@@ -126,9 +126,8 @@ class _Lane:
         compliance = vessels.compliance(vessels.inflated(mean)[1])
         pressure = mean - min(0.27 * stroke / compliance, 0.4 * mean)
         area, slope = vessels.inflated(pressure)
-        outflow = driver.subject.outflow_mmhg * MMHG
         bed_share = vessels.r2 / (vessels.r1 + vessels.r2)
-        stored = outflow + (mean - outflow) * bed_share - vessels.reference
+        stored = vessels.bed_pressure(mean, driver.outflow()) - vessels.reference
         settler = Settler(
             weights=self._pack(slope, 1.0, driver.state_weights),
             filling=self._pack(1 / slope, bed_share, 0.0),

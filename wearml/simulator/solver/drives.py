@@ -13,13 +13,13 @@ from wearml.simulator.network import TABLES
 from wearml.simulator.solver import heart, kernels
 from wearml.simulator.solver import layout as at
 from wearml.simulator.solver.vessels import Vessels
-from wearml.simulator.subject import Inflow, SampledInflow, Subject, Valve, Ventricle
+from wearml.simulator.subject import Inflow, SampledInflow, Subject, Ventricle
 from wearml.simulator.units import ML, MMHG, MMHG_PER_ML
 
 _TEMPLATE_PEAK_MS, _TEMPLATE_CLOSURE_MS = 80.0, 282.0
 _RISE_POWER, _FALL_POWER = 1.32, 21.9
 _MITRAL_RESISTANCE = 0.004 * MMHG_PER_ML
-_VALVE_UNITS = np.array([1e-4, 1e-2, 1.0, 1.0])
+VALVE_UNITS = np.array([1e-4, 1e-2, 1.0, 1.0])
 
 
 class Beat(NamedTuple):
@@ -49,7 +49,7 @@ class Driver(ABC):
                 strict=True,
             )
         ]
-        self.constants, self.state = np.zeros(0), np.zeros(0)
+        self.constants, self.state = np.zeros((0, 0)), np.zeros(0)
         self.state_weights = np.zeros(0)
         """Pa for a unit of each state, to judge whether the beats repeat."""
         self.properties: dict[str, float] = {}
@@ -57,6 +57,10 @@ class Driver(ABC):
     def resistance(self) -> float | None:
         stated = self.subject.resistance_mmhg_s_per_ml
         return None if stated is None else stated * MMHG_PER_ML
+
+    def outflow(self) -> float:
+        """The pressure into which the beds drain at the start."""
+        return self.subject.outflow_mmhg * MMHG
 
     @abstractmethod
     def expected(self, vessels: Vessels) -> tuple[float, float]:
@@ -171,14 +175,15 @@ class VentricleDriver(Driver):
         self.ees, self.eed = lv.ees_mmhg_per_ml * MMHG_PER_ML, lv.eed_mmhg_per_ml * MMHG_PER_ML
         self.peak_s = (lv.time_to_peak_ms or usual_time_to_peak_ms(subject.hr_bpm)) / 1000
         self.stretch = lv.filling_mmhg * MMHG / self.eed
-        self.constants = np.zeros(heart.SOURCE_RESISTANCE + 1)
-        self.constants[: heart.VALVE_CONSTANTS] = valve_constants(lv.valve)
-        self.constants[heart.DENSITY] = subject.blood.density_kg_per_m3
-        self.constants[heart.REFERENCE] = subject.wall.reference_mmhg * MMHG
-        self.constants[heart.DEAD_VOLUME] = lv.dead_volume_ml * ML
-        self.constants[heart.FILLING] = lv.filling_mmhg * MMHG
-        self.constants[heart.FILLING_RESISTANCE] = _MITRAL_RESISTANCE
-        self.constants[heart.SOURCE_RESISTANCE] = lv.source_resistance_s_per_ml / ML
+        self.constants = np.zeros((1, heart.SOURCE_RESISTANCE + 1))
+        row = self.constants[0]
+        row[: heart.VALVE_CONSTANTS] = astuple(lv.valve) * VALVE_UNITS
+        row[heart.DENSITY] = subject.blood.density_kg_per_m3
+        row[heart.REFERENCE] = subject.wall.reference_mmhg * MMHG
+        row[heart.DEAD_VOLUME] = lv.dead_volume_ml * ML
+        row[heart.FILLING] = lv.filling_mmhg * MMHG
+        row[heart.FILLING_RESISTANCE] = _MITRAL_RESISTANCE
+        row[heart.SOURCE_RESISTANCE] = lv.source_resistance_s_per_ml / ML
         self.state, self.state_weights = np.zeros((2, heart.VENTRICLE_STATES))
         self.state[heart.VOLUME] = lv.dead_volume_ml * ML + self.stretch
         self.state_weights[heart.VOLUME] = MMHG_PER_ML
@@ -192,7 +197,7 @@ class VentricleDriver(Driver):
     def expected(self, vessels: Vessels) -> tuple[float, float]:
         # End-systolic pressure is about 1.15 times the mean.
         per_pressure = 1.15 / self.ees
-        unloaded = self.stretch - per_pressure * self.subject.outflow_mmhg * MMHG
+        unloaded = self.stretch - per_pressure * self.outflow()
         stroke = unloaded / (1 + per_pressure * vessels.resistance / self.period_s)
         return _open_loop(self, vessels, max(stroke, 0.0))
 
@@ -241,13 +246,9 @@ def usual_time_to_peak_ms(hr_bpm: float) -> float:
     return float(465 * np.exp(-hr_bpm / 175))
 
 
-def valve_constants(valve: Valve) -> np.ndarray:
-    return np.array(astuple(valve)) * _VALVE_UNITS
-
-
 def _open_loop(driver: Driver, vessels: Vessels, stroke: float) -> tuple[float, float]:
     return (
-        driver.subject.outflow_mmhg * MMHG + vessels.resistance * stroke / driver.period_s,
+        driver.outflow() + vessels.resistance * stroke / driver.period_s,
         stroke,
     )
 

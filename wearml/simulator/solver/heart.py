@@ -10,13 +10,14 @@ from wearml.simulator.solver.scheme import compiled
 # A valve's constants and state, each from its own offset.
 VALVE_AREA, VALVE_LENGTH, OPENING_RATE, CLOSING_RATE = range(4)
 VALVE_CONSTANTS = 4
-FLOW, OPENING = range(2)
-VALVE_STATES = 2
+FLOW, OPENING, ACROSS = range(3)
+VALVE_STATES = 3
+_SHUT = 1e-9
 
 # The ventricle's constants follow its valve's, and so does its state.
 DENSITY, REFERENCE, DEAD_VOLUME, FILLING, FILLING_RESISTANCE, SOURCE_RESISTANCE = range(4, 10)
-VOLUME, VOLUME_STEP = range(2, 4)
-VENTRICLE_STATES = 4
+VOLUME, VOLUME_STEP = range(3, 5)
+VENTRICLE_STATES = 5
 LV_PRESSURE, LV_VOLUME, LV_ELASTANCE = range(2, 5)
 
 
@@ -29,27 +30,39 @@ def move_valve(
     density: float,
     step_s: float,
 ) -> float:
-    """Advance a valve whose pressure drop is `drop - resistance * flow`, and return its flow.
-
-    The Bernoulli equation is solved implicitly, since a nearly shut valve is very stiff.
-    """
+    """Advance a valve whose pressure drop is `drop - resistance * flow`, and return its flow."""
     before, opening = state[FLOW], min(max(state[OPENING], 0.0), 1.0)
-    across = drop - resistance * before
+    flow = _valve_flow(valve, opening, before, drop, resistance, density, step_s)
+    across = (state[ACROSS] + drop - resistance * flow) / 2
     if across > 0:
         opening = 1 - (1 - opening) * math.exp(-valve[OPENING_RATE] * across * step_s)
-    else:
+    elif opening > 0:
         opening *= math.exp(valve[CLOSING_RATE] * across * step_s)
-    flow = 0.0
-    if opening > 1e-9:
-        area = valve[VALVE_AREA] * opening
-        inertia = density * valve[VALVE_LENGTH] / (area * step_s)
-        push, linear = drop + inertia * before, resistance + inertia
-        bernoulli = density / (2 * area * area)
-        flow = 2 * push / (linear + math.sqrt(linear * linear + 4 * bernoulli * abs(push)))
-    else:
+    if opening < _SHUT:
         opening = 0.0
-    state[FLOW], state[OPENING] = flow, opening
+    flow = _valve_flow(valve, opening, before, drop, resistance, density, step_s)
+    state[FLOW], state[OPENING], state[ACROSS] = flow, opening, drop - resistance * flow
     return flow
+
+
+@compiled
+def _valve_flow(
+    valve: np.ndarray,
+    opening: float,
+    before: float,
+    drop: float,
+    resistance: float,
+    density: float,
+    step_s: float,
+) -> float:
+    """The Bernoulli equation, solved implicitly since a nearly shut valve is very stiff."""
+    if opening == 0:
+        return 0.0
+    area = valve[VALVE_AREA] * opening
+    inertia = density * valve[VALVE_LENGTH] / (area * step_s)
+    push, linear = drop + inertia * before, resistance + inertia
+    bernoulli = density / (2 * area * area)
+    return 2 * push / (linear + math.sqrt(linear * linear + 4 * bernoulli * abs(push)))
 
 
 @compiled

@@ -7,12 +7,13 @@ from pathlib import Path
 from numba import njit
 
 from wearml.simulator.solver import layout as at
+from wearml.simulator.solver.circulation import beat_heart, fill_compartments, move_blood
 from wearml.simulator.solver.heart import step_ventricle
 from wearml.simulator.solver.lanes import LANES
 from wearml.simulator.solver.probes import record
 from wearml.simulator.solver.scheme import begin_step, finish_step, root_load
 
-_CALLED_SOURCES = ("lanes", "layout", "wall_laws", "scheme", "probes", "heart")
+_CALLED_SOURCES = ("lanes", "layout", "wall_laws", "scheme", "probes", "heart", "circulation")
 
 
 def _entry_point(function: Callable[..., None]) -> Callable[..., None]:
@@ -46,7 +47,7 @@ def advance_ventricle(
             step = hearts.cursor[lane]
             if step >= 0:
                 arteries.body[0, at.ROOT_FLOW, lane] = step_ventricle(
-                    hearts.constants[lane],
+                    hearts.constants[lane, 0],
                     hearts.state[lane],
                     hearts.forcing[lane, step, 0],
                     hearts.waves[lane, step],
@@ -54,4 +55,33 @@ def advance_ventricle(
                     hearts.step_s,
                 )
         finish_step(arteries)
+        record(arteries, probes, hearts)
+
+
+@_entry_point
+def advance_closed_loop(
+    arteries: at.Arteries, probes: at.Probes, hearts: at.Hearts, steps: int
+) -> None:
+    sinks, body, step_s = arteries.sinks, arteries.body, hearts.step_s
+    for _ in range(steps):
+        for lane in range(LANES):
+            if hearts.cursor[lane] >= 0:
+                fill_compartments(hearts.constants[lane], hearts.state[lane], sinks, lane)
+        begin_step(arteries)
+        for lane in range(LANES):
+            step = hearts.cursor[lane]
+            if step >= 0:
+                body[0, at.ROOT_FLOW, lane] = beat_heart(
+                    hearts.constants[lane],
+                    hearts.state[lane],
+                    hearts.forcing[lane, step],
+                    hearts.waves[lane, step],
+                    root_load(arteries.nodes, lane),
+                    step_s,
+                )
+        finish_step(arteries)
+        for lane in range(LANES):
+            step = hearts.cursor[lane]
+            if step >= 0:
+                move_blood(hearts.state[lane], hearts.waves[lane, step], sinks, body, lane, step_s)
         record(arteries, probes, hearts)

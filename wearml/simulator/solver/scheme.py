@@ -106,7 +106,7 @@ def eliminate(nodes: np.ndarray, cells: np.ndarray, rows: np.ndarray) -> None:
 
 @compiled
 def root_load(nodes: np.ndarray, lane: int) -> tuple[float, float]:
-    """The root's static pressure at the end of this step if nothing enters, and its rise with flow."""
+    """The root's static pressure after this step if nothing enters, and its rise with flow."""
     root = len(nodes) - 1
     resistance = np.float64(nodes[root, at.PER_DIAGONAL, lane])
     static = nodes[root, at.HEAD, lane] - nodes[root, at.KINETIC, lane]

@@ -118,6 +118,9 @@ class Vessels:
     def impedance(self, cells: np.ndarray, point: int) -> np.ndarray:
         return self.density * self.wave_speed[point, cells] / self.lumen[point, cells]
 
+    def bed_pressure(self, arterial: float, venous: float) -> np.ndarray:
+        return venous + (arterial - venous) * self.r2 / (self.r1 + self.r2)
+
     def inflated(self, pressure: float) -> tuple[np.ndarray, np.ndarray]:
         """Each node's relative area and wall slope, at rest with this pressure in the root."""
         excess = pressure - self.reference - self.gravity
