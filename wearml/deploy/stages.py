@@ -11,6 +11,7 @@ import onnx
 from wearml.deploy.graph import Graph
 
 _MISSING_NOVELTY = 1000.0
+_FARTHEST_SD = 1e4  # an overflow would make the novelty NaN, which is not above 1
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,16 @@ class Scaling:
     def apply(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scaled inputs, 0 where they are missing, and the mask of those."""
         raw = raw.astype(np.float32)
-        scaled = (raw - self.mean.astype(np.float32)) * self.gain.astype(np.float32)
+        with np.errstate(over="ignore"):
+            scaled = (raw - self.mean.astype(np.float32)) * self.gain.astype(np.float32)
+        scaled = np.clip(scaled, -_FARTHEST_SD, _FARTHEST_SD)
         return np.where(np.isnan(raw), np.float32(0), scaled), np.isnan(raw)
 
     def emit(self, graph: Graph, raw: str) -> tuple[str, str]:
         scaled = graph.op("Mul", graph.op("Sub", raw, self.mean), self.gain)
         missing = graph.op("IsNaN", raw)
-        return graph.op("Where", missing, 0.0, scaled), missing
+        filled = graph.op("Where", missing, 0.0, scaled)
+        return graph.op("Min", graph.op("Max", filled, -_FARTHEST_SD), _FARTHEST_SD), missing
 
 
 @dataclass(frozen=True)

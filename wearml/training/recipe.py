@@ -1,6 +1,7 @@
 """Recipes: what to learn, from what, and with which model. See docs/training.md."""
 
 import dataclasses
+import fnmatch
 import os
 import tomllib
 from collections.abc import Mapping
@@ -9,8 +10,13 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from wearml.errors import InputError
+from wearml.recordings.table import column_key
 from wearml.resources import RECIPES_DIR
-from wearml.training.settings import between, read_settings
+from wearml.runtime.manifest import Sensor
+from wearml.runtime.person import PERSON_INPUTS
+from wearml.simulator.sensor import SensorSetup
+from wearml.training.families import make_family
+from wearml.training.settings import between, read_settings, suggestion
 
 _MAX_SEED = 2**31
 
@@ -83,6 +89,7 @@ class Recipe:
     description: str = ""
     base: str | None = None
     """The model to fine-tune."""
+    person_column: str | None = None
     seed: int = between(0, 0, _MAX_SEED)
     flash_kb: float | None = between(None, 1, 1e6)
     interval_level: float = between(0.9, 0.5, 0.99)
@@ -99,18 +106,28 @@ class Recipe:
             if not getattr(self, setting):
                 raise InputError(f"The setting {setting} is empty. Name one at least.")
         names = [*self.inputs, *self.optional_inputs, *self.targets]
-        if twice := [name for name in names if names.count(name) > 1]:
+        keys = [column_key(name) for name in names]
+        if twice := [name for name in names if keys.count(column_key(name)) > 1]:
             raise InputError(f"{twice[0]} stands twice among the inputs and targets. Keep one.")
         if strays := sorted(set(self.noise.sd) - set(self.input_names)):
             raise InputError(f"noise.sd names {strays[0]}, which is not an input. Remove it.")
 
     @classmethod
     def from_mapping(cls, table: Mapping[str, Any]) -> Self:
-        return read_settings(cls, table)
+        recipe = read_settings(cls, table)
+        make_family(recipe.model)
+        return recipe if recipe.sensor is None else _with_core_inputs(recipe)
 
     @property
     def input_names(self) -> tuple[str, ...]:
         return self.inputs + self.optional_inputs
+
+    def sensor_description(self) -> Sensor | None:
+        if self.sensor is None:
+            return None
+        setup = SensorSetup.from_mapping(self.sensor)
+        settings = {k: v for k, v in self.sensor.items() if k not in ("site", "channels")}
+        return Sensor(setup.site, setup.channels, settings)
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
@@ -138,6 +155,35 @@ def load_recipe(recipe: str | os.PathLike[str]) -> Recipe:
         return _anchored(Recipe.from_mapping({"name": path.stem} | table), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _with_core_inputs(recipe: Recipe) -> Recipe:
+    """Expand patterns such as `wave_*`, and check that the sensor can give every input."""
+    from wearml.runtime.core import ARRIVAL_FEATURES, FEATURE_NAMES, WAVE_NAMES
+
+    known = (*FEATURE_NAMES, *WAVE_NAMES, *PERSON_INPUTS)
+
+    def expanded(patterns: tuple[str, ...]) -> list[str]:
+        for pattern in patterns:
+            if not fnmatch.filter(known, pattern):
+                remedy = suggestion(pattern, [n for n in known if n not in WAVE_NAMES[1:]])
+                raise InputError(f"The signal core has no input {pattern}. {remedy}")
+        return [name for pattern in patterns for name in fnmatch.filter(known, pattern)]
+
+    required, optional = expanded(recipe.inputs), expanded(recipe.optional_inputs)
+    channels = SensorSetup.from_mapping(recipe.sensor or {}).channels
+    if "ecg" not in channels and (
+        timed := [n for n in required + optional if n in ARRIVAL_FEATURES]
+    ):
+        raise InputError(
+            f"{timed[0]} needs an ECG. Add ecg to sensor.channels, or remove the input."
+        )
+    # A stream must run without knowing its wearer.
+    optional = [name for name in required if name in PERSON_INPUTS] + optional
+    required = [name for name in required if name not in optional]
+    return recipe.replace(
+        inputs=tuple(dict.fromkeys(required)), optional_inputs=tuple(dict.fromkeys(optional))
+    )
 
 
 def _anchored(recipe: Recipe, folder: Path) -> Recipe:
