@@ -134,13 +134,13 @@ class _Lane:
             volumes=self._pack(vessels.volume, vessels.bed_compliance, 0.0),
             decay=driver.slow_decay(vessels.resistance, compliance),
         )
-        return settler, self._pack(area, stored, driver.state)
+        return settler, self._pack(area - 1, stored, driver.state)
 
     def _pack(
-        self, area: np.ndarray, stored: np.ndarray | float, drive: np.ndarray | float
+        self, swell: np.ndarray, stored: np.ndarray | float, drive: np.ndarray | float
     ) -> np.ndarray:
         nodes, cells, outlets, heart = (np.zeros(part.shape) for part in self.states)
-        nodes[at.AREA], outlets[at.STORED], heart[:] = area, stored, drive
+        nodes[at.SWELL], outlets[at.STORED], heart[:] = swell, stored, drive
         return np.concatenate([nodes, cells, outlets, heart], axis=None)
 
     def _get_state(self) -> np.ndarray:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 # A node: its state, its constants, and the working values of one step.
-AREA, AREA_STEP, KINETIC = range(3)
+# SWELL is the relative area less 1: near 1, float32 would round a small step away.
+SWELL, SWELL_STEP, KINETIC = range(3)
 NODE_STATES = 3
 VOLUME_RATE, MODULUS, SHAPE, VISCOSITY, GRAVITY = range(3, 8)
 HEAD, GIVE, DIAGONAL, PER_DIAGONAL, INFLOW = range(8, 13)

@@ -44,10 +44,10 @@ def _read_probe(
     cell: int,
 ) -> None:
     i, j, along = ends[cell, 0], ends[cell, 1], get(table, p, at.ALONG)
-    up, down = get(nodes, i, at.AREA), get(nodes, j, at.AREA)
+    up, down = get(nodes, i, at.SWELL) + 1, get(nodes, j, at.SWELL) + 1
     area = get(table, p, at.PROBE_LUMEN) * (up + along * (down - up))
     # The flow differs from the cell's by what the wall stores between its middle and the probe.
-    swelling = get(nodes, i, at.AREA_STEP) + get(nodes, j, at.AREA_STEP)
+    swelling = get(nodes, i, at.SWELL_STEP) + get(nodes, j, at.SWELL_STEP)
     flow = 0.5 * (
         get(cells, cell, at.SPEED) * get(cells, cell, at.LUMEN) * (up + down)
         - swelling * get(table, p, at.STORAGE_SHIFT)
@@ -76,7 +76,7 @@ def _move_tracer(
         stiffening = 0.0
         for side in range(2):
             i = ends[cell, side]
-            area = nodes[i, at.AREA, lane]
+            area = nodes[i, at.SWELL, lane] + 1
             slope = 1 / nodes[i, at.GIVE, lane] - nodes[i, at.VISCOSITY, lane] / math.sqrt(area)
             stiffening += area * slope / nodes[i, at.MODULUS, lane]
         speed = probes.route_mps[lane, leg] * math.sqrt(stiffening) + cells[cell, at.SPEED, lane]

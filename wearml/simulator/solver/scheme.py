@@ -24,14 +24,15 @@ def predict_nodes(law: int, nodes: np.ndarray, body: np.ndarray) -> None:
     """Linearise each wall about its extrapolated area."""
     fung_a = get(body, 0, at.FUNG_A)
     for i in range(len(nodes)):
-        change = get(nodes, i, at.AREA_STEP)
-        area = get(nodes, i, at.AREA) + change
+        change = get(nodes, i, at.SWELL_STEP)
+        swell = get(nodes, i, at.SWELL) + change
+        area = swell + 1
         pressure, slope = elastic_pressure(
             law, area, get(nodes, i, at.MODULUS), get(nodes, i, at.SHAPE), fung_a
         )
         give = 1 / (slope + get(nodes, i, at.VISCOSITY) * (1 / sqrt(area)))
         static = pressure - slope * change * at.IMPLICIT_SHARE + get(nodes, i, at.GRAVITY)
-        put(nodes, i, at.AREA, area)
+        put(nodes, i, at.SWELL, swell)
         put(nodes, i, at.HEAD, static + get(nodes, i, at.KINETIC))
         put(nodes, i, at.GIVE, give)
         put(nodes, i, at.DIAGONAL, get(nodes, i, at.VOLUME_RATE) * give)
@@ -43,7 +44,7 @@ def predict_cells(nodes: np.ndarray, cells: np.ndarray, ends: np.ndarray) -> Non
     """The flows that the predicted pressures drive, and how they answer a correction."""
     for c in range(len(ends)):
         i, j = ends[c, 0], ends[c, 1]
-        area = get(nodes, i, at.AREA) + get(nodes, j, at.AREA)
+        area = get(nodes, i, at.SWELL) + get(nodes, j, at.SWELL) + 2
         kept = area / (area + get(cells, c, at.DRAG))
         mobility = kept * get(cells, c, at.PUSH)
         before = get(cells, c, at.SPEED)
@@ -154,12 +155,12 @@ def correct_nodes(nodes: np.ndarray, body: np.ndarray) -> None:
     for i in range(len(nodes)):
         correction = get(nodes, i, at.INFLOW) * get(nodes, i, at.PER_DIAGONAL)
         surprise = correction * get(nodes, i, at.GIVE) - (
-            get(nodes, i, at.AREA_STEP) * at.IMPLICIT_SHARE
+            get(nodes, i, at.SWELL_STEP) * at.IMPLICIT_SHARE
         )
-        area = get(nodes, i, at.AREA) + surprise
-        total = total + area * get(nodes, i, at.VOLUME_RATE)
-        put(nodes, i, at.AREA, area)
-        add(nodes, i, at.AREA_STEP, surprise)
+        swell = get(nodes, i, at.SWELL) + surprise
+        total = total + (swell + 1) * get(nodes, i, at.VOLUME_RATE)
+        put(nodes, i, at.SWELL, swell)
+        add(nodes, i, at.SWELL_STEP, surprise)
         add(nodes, i, at.HEAD, correction)
         put(nodes, i, at.INFLOW, correction)
         put(nodes, i, at.KINETIC, 0)
@@ -185,7 +186,7 @@ def correct_cells(
         add(nodes, j, at.KINETIC, square * get(cells, c, at.KINETIC_DOWN))
     for o in range(len(links)):
         i = links[o, 0]
-        area = get(nodes, i, at.AREA) + get(nodes, i, at.AREA_STEP)
+        area = get(nodes, i, at.SWELL) + get(nodes, i, at.SWELL_STEP) + 1
         flow = get(outlets, o, at.NEXT_OUTFLOW) / area
         put(nodes, i, at.KINETIC, get(outlets, o, at.KINETIC_OUT) * flow * flow)
 

@@ -231,6 +231,8 @@ def _arm_lift(network: Network, grid: Grid) -> np.ndarray:
 
 
 def _bed_scales(network: Network, scales: Mapping[str, float]) -> np.ndarray:
+    if not scales:
+        return np.ones(len(network.beds))
     known = set(network.beds) - {""}
     if unknown := scales.keys() - known:
         raise InputError(
