@@ -15,6 +15,7 @@ from wearml.recordings.source import Block, Log, Samples
 
 # Fewer rows of empty cells are a spreadsheet's blank rows; more are samples that are missing.
 _EMPTY_ROWS_OF_A_GAP = 3
+_SAMPLE_OR_FAULT = re.compile(r"-?\d[\d.,+eE-]*|#.*|[+-]?inf(?:inity)?|ovf|err(?:or)?|x+", re.I)
 _LARGEST = 1e30
 _DTYPES = {"number": "f8", "stamp": "f8", "integer stamp": "i8", "date": "O"}
 
@@ -31,6 +32,7 @@ class ColumnParser:
         self._dates = {c: DateColumn() for c, kind in kinds.items() if kind == "date"}
         self._origins: dict[int, int] = {}
         self._empty_rows = 0
+        self._message, self._repeats = "", 0
         filled = [len(row) for row in layout.sample] or [0]
         self._ragged = layout.separator != SPACES and np.mean(np.array(filled) < max(filled)) > 0.05
         self._least_cells = min(int(np.median(filled)), len(layout.names))
@@ -44,7 +46,7 @@ class ColumnParser:
         """The columns of whole lines."""
         if self._decimal is None and ("." in text or self._may_hold_comma(text)):
             self._find_decimal(text)
-        block = None if self._empty_rows else self._quickly(text)
+        block = None if self._empty_rows or self._message else self._quickly(text)
         return self._carefully(text) if block is None else block
 
     def _may_hold_comma(self, text: str) -> bool:
@@ -142,25 +144,32 @@ class ColumnParser:
             if self._empty_rows >= _EMPTY_ROWS_OF_A_GAP and set(self._kinds.values()) == {"number"}:
                 rows += [blank] * self._empty_rows
             self._empty_rows = 0
-            if self._is_message(cells):
+            message = self._message_in(cells)
+            self._repeats = self._repeats + 1 if message and message == self._message else 0
+            self._message = message
+            if message and not (self._repeats and len(cells) == width):
                 self._log.count("skipped_lines")
-            elif any(cells[width:]) or (len(cells) < self._least_cells and not self._ragged):
+            elif message:
+                # A word that stands in for sample after sample, such as "leads off", takes time.
+                rows += [cells] * (2 if self._repeats == 1 else 1)
+                self._log.count("skipped_lines", -(self._repeats == 1))
+            elif any(map(is_value, cells[width:])) or (
+                len(cells) < self._least_cells and not self._ragged
+            ):
                 self._log.count("damaged_lines")
                 rows.append(blank)
             else:
                 rows.append(cells + blank[len(cells) :])
         return {c: self._column(c, [row[c] for row in rows]) for c in self._kinds}
 
-    def _is_message(self, cells: list[str]) -> bool:
-        """A repeated header, or a line that a program printed between the samples."""
+    def _message_in(self, cells: list[str]) -> str:
+        """The opening of a repeated header, or of a line that a program printed among the rows."""
         columns = self._layout.value_columns or list(self._kinds)
-        mine = [cells[column] for column in columns if column < len(cells)]
-        if mine and mine[0][-1:].isdigit() and mine[0][0] in "-0123456789":
-            return False
-        if all(is_missing(cell) or cell[0] == "#" or "inf" in cell.lower()[:4] for cell in mine):
-            return not mine or "info" in mine[0].lower()
-        is_short = len(cells) != len(self._layout.names) and not is_value(mine[0])
-        return (is_short and not is_missing(mine[0])) or not any(map(is_value, mine))
+        if len(cells) <= columns[0]:
+            return cells[0] or "?"
+        first = cells[columns[0]]
+        is_sample = _SAMPLE_OR_FAULT.fullmatch(first) or is_missing(first) or is_value(first)
+        return "" if is_sample else first
 
     def _column(self, column: int, cells: list[str]) -> Samples:
         if column in self._dates:

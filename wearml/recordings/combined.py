@@ -10,7 +10,7 @@ class CombinedSource(Source):
 
     def __init__(self, name: str, parts: Sequence[Source]) -> None:
         super().__init__(name, parts[0].kind, [each for part in parts for each in part.channels])
-        self._parts = parts
+        self._parts, self.is_live = parts, parts[0].is_live
         self._owners = [(p, i) for p, part in enumerate(parts) for i in range(len(part.channels))]
         self._timings: dict[int, Timing] = {}
 
@@ -37,6 +37,14 @@ class CombinedSource(Source):
                 reached_s[index] += len(samples) / (self._timings[index].rate_hz or 1)
             self.fraction_read = min(self._parts[part].fraction_read for part in indices)
             yield block
+
+    def stop(self) -> None:
+        for part in self._parts:
+            part.stop()
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.close()
 
     def _by_part(self, wanted: Sequence[int]) -> dict[int, dict[int, int]]:
         """For each part, its own index of each wanted channel, with ours."""

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wearml.recordings.cells import tidy
 from wearml.recordings.source import Samples
 
 _DAY_S = 86_400
@@ -51,7 +52,7 @@ class DateColumn:
         return np.where(np.isnat(moments), np.nan, (nanoseconds - self.origin_s * 10**9) / 1e9)
 
     def _one(self, cell: str) -> float:
-        match = _MOMENT.fullmatch(cell.strip())
+        match = _MOMENT.fullmatch(tidy(cell))
         if not match:
             return math.nan
         date = match["date"] or match["later_date"]

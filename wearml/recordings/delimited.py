@@ -12,13 +12,20 @@ from wearml.errors import InputError
 from wearml.recordings.cells import is_missing, is_moment, is_value, to_number
 from wearml.recordings.columns import ColumnParser
 from wearml.recordings.devices import recognise, stated_rate
-from wearml.recordings.layout import SINGLE_COLUMN, Layout, find_layout, plain_layout, split_cells
+from wearml.recordings.layout import (
+    SINGLE_COLUMN,
+    Layout,
+    find_layout,
+    head_of,
+    plain_layout,
+    split_cells,
+    without_row_quotes,
+)
 from wearml.recordings.names import split_unit, words
 from wearml.recordings.rows import RowSource
 from wearml.recordings.source import Block, Channel, Log, Samples, TextOptions, Timing
 from wearml.recordings.text import line_blocks
 
-_HEAD_LINES = 1000
 _HEAD_CHARACTERS = 1 << 20
 _SHIMMER_TICK_S = 1 / 32768
 _PERSONAL_WORDS = {"name", "birth", "dob", "patient", "subject"}
@@ -35,6 +42,8 @@ class Bytes(Protocol):
 
     def blocks(self, *, lead_in: bool = False) -> Iterator[bytes]: ...
 
+    def stop(self) -> None: ...
+
     def close(self) -> None: ...
 
 
@@ -42,7 +51,7 @@ class TextSource(RowSource):
     def __init__(self, source: Bytes, name: str, options: TextOptions) -> None:
         super().__init__(name, "", [], options)
         self._bytes, self.is_live = source, source.is_live
-        head = self._head(line_blocks(source.blocks(lead_in=True), name, options.encoding))
+        head = self._head(self._text(lead_in=True))
         self._dialect = dialect = recognise(head, name, PurePath(name).name, options.decimal)
         self.kind, self._skip_lines = dialect.kind, dialect.skip_lines
         if dialect.channels:
@@ -55,6 +64,9 @@ class TextSource(RowSource):
             self.channels = self._channels_from_header(head)
         self._mark_kinds()
         self._apply_device_conventions()
+
+    def stop(self) -> None:
+        self._bytes.stop()
 
     def close(self) -> None:
         self._bytes.close()
@@ -76,21 +88,27 @@ class TextSource(RowSource):
                 block |= {c: counter.add(block[c], modulus) for c, counter in counters.items()}
             yield block
         if self._bytes.cut_short:
-            log.warn("The input was cut off. Everything before the break was read.")
+            log.warn("The input was cut off or unplugged. Everything before the break was read.")
 
     def _head(self, blocks: Iterator[str]) -> list[str]:
         text = ""
         for block in blocks:
             text += block
-            if text.count("\n") > _HEAD_LINES or (
-                len(text) > _HEAD_CHARACTERS and text.count("\n") > 20
-            ):
+            lines = text.split("\n")
+            is_long = len(text) > _HEAD_CHARACTERS and len(lines) > 20
+            if is_long or len(head_of(lines)) < len(lines):
                 break
-        return text.split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        return head_of(text.split("\n"))
+
+    def _text(self, *, lead_in: bool) -> Iterator[str]:
+        data = self._bytes.blocks(lead_in=lead_in)
+        return without_row_quotes(line_blocks(data, self.name, self.options.encoding))
 
     def _body(self, log: Log, *, lead_in: bool) -> Iterator[str]:
         """Whole lines of samples."""
-        blocks = line_blocks(self._bytes.blocks(lead_in=lead_in), self.name, self.options.encoding)
+        blocks = self._text(lead_in=lead_in)
+        if lead_in and self.is_live:  # its last line is still on its way
+            blocks = (block for block in blocks if block.endswith("\n") or len(block) > 200)
         lines = _whole_lines(_after(blocks, self._skip_lines), log)
         return filter(None, self._dialect.rewrite(lines) if self._dialect.rewrite else lines)
 
@@ -109,7 +127,7 @@ class TextSource(RowSource):
         ]
 
     def _cells(self, column: int) -> list[str]:
-        cells = (row[column] for row in self._layout.sample[:200] if column < len(row))
+        cells = (row[column] for row in self._layout.sample[:100] if column < len(row))
         return [cell for cell in cells if not is_missing(cell)]
 
     def _mark_kinds(self) -> None:
@@ -185,9 +203,12 @@ class _Unwrapped:
 
 def _first_sample_line(head: list[str], layout: Layout) -> int:
     """Samples that are missing at the very start still count towards the time."""
-    line = layout.first_data
-    earliest = layout.body if any(layout.names) else 0
-    while line > earliest and all(map(is_missing, split_cells(head[line - 1], layout.separator))):
+    line = layout.body
+    while (
+        line
+        and not any(layout.names)
+        and all(map(is_missing, split_cells(head[line - 1], layout.separator)))
+    ):
         line -= 1
     return line
 

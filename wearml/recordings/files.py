@@ -70,6 +70,9 @@ class ByteFile:
     def fraction_read(self) -> float:
         return self._position / max(self.stored_bytes, 1)
 
+    def stop(self) -> None:
+        """A file never waits for input."""
+
     def close(self) -> None:
         """A file is open only while it is read."""
 

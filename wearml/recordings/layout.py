@@ -1,15 +1,17 @@
 """Works out how delimited text is laid out: separator, header, units and first row of data."""
 
 import csv
+import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from wearml.errors import InputError
 from wearml.recordings.cells import is_missing, is_moment, is_unit, is_value, tidy
 
 MAX_COLUMNS = 1024
+HEAD_LINES = 400
 SPACES = " "
 """The separator of columns that any run of spaces divides."""
 SINGLE_COLUMN = "\x1f"
@@ -17,10 +19,11 @@ SINGLE_COLUMN = "\x1f"
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b)|//|%)+')
+_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%)+')
 _COMMA_DECIMAL = re.compile(r"[+\-\u2212]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
 _ONLY_AS_DECIMAL = re.compile(r",0\d|^[-\u2212]0,")
-_SAMPLED_CELLS = 4000
+_QUOTED_ROW = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")*"')
+_SAMPLED_CELLS = 600
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,21 @@ class Layout:
 
 def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
+
+
+def head_of(lines: Sequence[str]) -> list[str]:
+    """The lines from which the layout is read: any opening comments, and some more."""
+    opening = itertools.takewhile(lambda line: is_comment(line) or not line.strip(), lines)
+    return list(lines[: sum(1 for _ in opening) + HEAD_LINES])
+
+
+def without_row_quotes(blocks: Iterator[str]) -> Iterator[str]:
+    """Undo the quotes of a spreadsheet that held each whole row in one cell."""
+    first = next(blocks, "")
+    lines = [line for line in first[:100_000].split("\n", 50)[:-1] if line]
+    is_quoted = len(lines) > 1 and all(map(_QUOTED_ROW.fullmatch, lines))
+    for block in itertools.chain([first], blocks):
+        yield re.sub('(?m)^"|"$', "", block).replace('""', '"') if is_quoted else block
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -93,7 +111,7 @@ def plain_layout(lines: Sequence[str], width: int, separator: str | None) -> Lay
 
 def find_separator(lines: Sequence[str], decimal: str | None = None) -> str:
     """The separator that leaves the most characters in cells that hold values."""
-    sample = [line[:2000] for line in lines[-40:]]
+    sample = [line[:2000] for line in lines[-20:]]
 
     def merit(separator: str) -> tuple[int, int]:
         rows = [split_cells(line, separator) for line in sample]

@@ -46,7 +46,7 @@ def time_unit(name: str, unit: str) -> str | None:
 def is_time_name(name: str) -> bool:
     found = words(name)
     units = set().union(*_UNIT_WORDS.values())
-    return bool(_TIME_WORDS & set(found)) or (bool(found) and set(found) <= units | {"t"})
+    return bool(_TIME_WORDS & set(found) or found[:1] == ["t"] or (found and set(found) <= units))
 
 
 def is_counter_name(name: str) -> bool:

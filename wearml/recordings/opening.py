@@ -1,15 +1,19 @@
 """Opens any input, a file or a live source, as a recording."""
 
+import re
 from collections.abc import Mapping
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 
 from wearml.errors import InputError
+from wearml.recordings.delimited import TextSource
 from wearml.recordings.formats import Found, open_file, open_found
+from wearml.recordings.live import DEFAULT_BAUD, LiveBytes, open_pipe, open_serial
 from wearml.recordings.names import SECONDS_PER_UNIT
 from wearml.recordings.recording import Recording
 from wearml.recordings.source import Source, TextOptions
 
+_PORT = re.compile(r"(?:serial:)?(.*?)(?:@(\d{1,8}))?", re.DOTALL)
 _DECIMAL_MARKS = {None: None, ".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 
 
@@ -26,6 +30,7 @@ def open_recording(
 ) -> Recording:
     """Open a recording. See docs/recording-formats.md.
 
+    `path` may also be "-" for standard input, "serial:PORT@BAUD" or "lsl:NAME".
     `rate_hz` is for inputs that do not state their rate: one for all channels, or one a role.
     `channels` names or numbers the channel of a role (ecg, ppg, ppg2, pressure, accel). "none"
     leaves the role out. None demands it: it is found by name, or is the only channel there is.
@@ -59,4 +64,24 @@ def text_options(
 def open_source(path: str | PathLike[str] | Found, options: TextOptions) -> Source:
     if isinstance(path, Found):
         return open_found(path, options)
-    return open_file(Path(path), options)
+    name = fspath(path)
+    if name in ("-", "/dev/stdin"):
+        return _live_text(open_pipe(None), "standard input", options)
+    if Path(name).is_fifo():
+        return _live_text(open_pipe(Path(name)), name, options)
+    if name.startswith("lsl:"):
+        from wearml.recordings.lsl import open_lsl
+
+        return open_lsl(name.removeprefix("lsl:"), options)
+    port, baud = _PORT.fullmatch(name).groups()  # type: ignore[union-attr]
+    if name.startswith("serial:") or re.fullmatch(r"COM\d+", port) or Path(port).is_char_device():
+        return _live_text(open_serial(port, int(baud or DEFAULT_BAUD)), port, options)
+    return open_file(Path(name), options)
+
+
+def _live_text(source: LiveBytes, name: str, options: TextOptions) -> Source:
+    try:
+        return TextSource(source, name, options)
+    except BaseException:
+        source.close()
+        raise

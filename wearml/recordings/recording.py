@@ -1,7 +1,7 @@
 """A source with its channels chosen and timed, ready to be pushed into a stream."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class Recording:
         only: bool = False,
         ignore_time: bool = False,
     ) -> None:
-        self.source, self.name = source, source.name
+        self.source, self.name, self.stopped = source, source.name, False
         self._roles = assign_roles(source, channels, only=only)
         self._opening = Log()
         self.log = Log()
@@ -41,18 +41,12 @@ class Recording:
         given = {role: _given_rate(rate_hz, role) for role in self._roles}
         by_index = {i: given[role] for role, indices in self._roles.items() for i in indices}
         timings = source.timing(by_index, self._opening)
-        self._timings: dict[str, Timing] = {}
-        for role, indices in list(self._roles.items()):
-            timing = self._settle(role, timings[indices[0]], given[role], ignore_time)
-            alike = all(timings[index].rate_hz == timings[indices[0]].rate_hz for index in indices)
-            is_extra = role not in ("ecg", "ppg") and role not in channels and len(self._roles) > 1
-            if alike and _usable(role, timing):
-                self._timings[role] = timing
-            elif not is_extra:
-                raise self._refusal(role, timing)
-        if not self._timings.keys() - {"accel"}:
-            first = next(iter(self._roles))
-            raise self._refusal(first, timings[self._roles[first][0]])
+        settled = {
+            role: _settled(timings[indices[0]], given[role], ignore_time)
+            for role, indices in self._roles.items()
+        }
+        self._timings = self._usable_roles(settled, timings, named=channels)
+        self._report_contradictions(given)
         self._wanted = list(by_index)
         self._roles = {role: self._roles[role] for role in self._timings}
         self._start_s = min(t.start_s for role, t in self._timings.items() if role != "accel")
@@ -66,9 +60,16 @@ class Recording:
         try:
             for block in self.source.blocks(self._wanted, self.log):
                 yield from self._conditioned(block, stages, final=False)
+                if self.stopped and not self.source.is_live:
+                    break
             yield from self._conditioned(dict.fromkeys(stages, np.empty(0)), stages, final=True)
         finally:
             self.source.close()
+
+    def stop(self) -> None:
+        """Make `chunks` end early, with all that has been read. Safe in a signal handler."""
+        self.stopped = True
+        self.source.stop()
 
     def read(self) -> Chunk:
         """The whole recording as one chunk."""
@@ -124,20 +125,32 @@ class Recording:
         # The axes of an accelerometer must stay in step, so their samples are never held back.
         return Conditioner(timing.rate_hz, LEAST_RATE_HZ[role], lead_s, self.log, role != "accel")
 
-    def _settle(self, role: str, timing: Timing, given: float | None, ignore: bool) -> Timing:
-        if given and (ignore or timing.rate_hz is None) and "spacing" not in timing.basis:
-            return Timing(given, "the option", timing.start_s)
-        stated = self.source.channels[self._roles[role][0]].rate_hz
-        for origin, rate_hz in (("The header's rate", stated), ("The given rate", given)):
-            differs = (
-                rate_hz and timing.rate_hz and abs(rate_hz / timing.rate_hz - 1) > _CONTRADICTION
-            )
-            if differs and role in ("ecg", "ppg") and "spacing" not in timing.basis:
-                self._opening.warn(
-                    f"{origin}, {rate_hz:g} Hz, contradicts {timing.basis}: {timing.rate_hz:.6g} "
-                    f"Hz, which was used. To overrule it, give --time none --rate {rate_hz:g}."
-                )
-        return timing
+    def _usable_roles(
+        self, by_role: dict[str, Timing], by_index: dict[int, Timing], named: Collection[str]
+    ) -> dict[str, Timing]:
+        """A channel beside the ECG and PPG that nobody asked for is left out if it is unfit."""
+        usable = {}
+        for role, timing in by_role.items():
+            axes_agree = len({by_index[index] for index in self._roles[role]}) == 1
+            least_hz = _SLOW_CLOCK * LEAST_RATE_HZ[role]
+            if axes_agree and least_hz <= (timing.rate_hz or 0) <= _HIGHEST_RATE_HZ:
+                usable[role] = timing
+            elif role in ("ecg", "ppg", *named) or not (usable or role == "accel"):
+                raise self._refusal(role, timing)
+        return usable
+
+    def _report_contradictions(self, given: Mapping[str, float | None]) -> None:
+        used = [timing.rate_hz for timing in self._timings.values()]
+        for role, timing in self._timings.items():
+            stated = self.source.channels[self._roles[role][0]].rate_hz
+            for origin, rate_hz in (("The header's rate", stated), ("The given rate", given[role])):
+                # One rate for channels of several rates need only be right for one of them.
+                if rate_hz and timing.is_measured and not any(_agree(rate_hz, hz) for hz in used):
+                    self._opening.warn(
+                        f"{origin}, {rate_hz:g} Hz, contradicts {timing.basis}: "
+                        f"{timing.rate_hz:.6g} Hz, which was used. To overrule the file, give "
+                        f"--time none --rate {rate_hz:g}."
+                    )
 
     def _refusal(self, role: str, timing: Timing) -> InputError:
         name = label(self.source, self._roles[role][0])
@@ -161,5 +174,11 @@ def _given_rate(rate_hz: float | Mapping[str, float | None] | None, role: str) -
     return None if rate is None else float(rate)
 
 
-def _usable(role: str, timing: Timing) -> bool:
-    return _SLOW_CLOCK * LEAST_RATE_HZ[role] <= (timing.rate_hz or 0) <= _HIGHEST_RATE_HZ
+def _settled(timing: Timing, given_hz: float | None, ignore_time: bool) -> Timing:
+    if given_hz and (timing.rate_hz is None or (ignore_time and timing.is_measured)):
+        return Timing(given_hz, "the option", timing.start_s, is_measured=False)
+    return timing
+
+
+def _agree(rate_hz: float | None, other_hz: float | None) -> bool:
+    return bool(rate_hz and other_hz and abs(rate_hz / other_hz - 1) <= _CONTRADICTION)

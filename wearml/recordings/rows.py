@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +16,16 @@ from wearml.recordings.names import (
     words,
 )
 from wearml.recordings.roles import find_channel, role_by_name
-from wearml.recordings.source import Block, Channel, Log, Samples, Source, TextOptions, Timing
+from wearml.recordings.source import (
+    BLOCK_SAMPLES,
+    Block,
+    Channel,
+    Log,
+    Samples,
+    Source,
+    TextOptions,
+    Timing,
+)
 from wearml.recordings.stamps import EvenGrid, measure_period
 
 LEAD_IN_ROWS = 1 << 17
@@ -24,6 +33,8 @@ LEAD_IN_ROWS = 1 << 17
 _PLAUSIBLE_HZ = (20.0, 5000.0)
 _EPOCH_S = (9.4e8, 2.6e9)
 _DRIFT_TO_REPORT_S = 0.5
+# The first seconds of live stamps cannot measure a rate better than this.
+_LIVE_DOUBT = 0.02
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,7 @@ class RowSource(Source):
         for index, channel in enumerate(self.channels):
             values = sample.get(index, np.empty(0))
             steps = np.diff(values[np.isfinite(values)])
-            counts = len(steps) > 2 and np.mean(steps == 1) > 0.8
+            counts = len(steps) > 2 and np.mean(steps == 1) > 0.5
             rises = len(steps) > 30 and steps.min() > 0 and steps.max() < 3 * np.median(steps)
             if channel.role is None and is_time_name(channel.name):
                 self.channels[index] = replace(channel, role="time")
@@ -153,13 +164,14 @@ class RowSource(Source):
         if group.clock is None and not group.sparse:
             return group, None
         first = group.members[0]
-        stated_hz = self.channels[first].rate_hz or given_hz[first]
+        stated_hz = self._stated_rate(first, given_hz)
         stamps, _ = _Follower(group, False, Log()).select(lead_in)
         measured = measure_period(stamps) if len(stamps) > 1 else None
         if measured is None or measured[0] <= 0:
             return self._without_stamps(group, measured is not None, log), None
         period, uncertainty = measured
         unit_s, basis = self._unit_of(group, period, stated_hz, log)
+        is_measured = unit_s is not None
         if unit_s is None:
             # The column only counts: rows come at the stated rate, sparse channels at a share.
             row_hz = self._row_rate(group, lead_in, given_hz, period)
@@ -167,12 +179,18 @@ class RowSource(Source):
                 return group, Timing(None)
             unit_s = 1 / row_hz
             basis = "the header" if self.channels[first].rate_hz else "the option"
+        if self.is_live and stated_hz and abs(period * unit_s * stated_hz - 1) < _LIVE_DOUBT:
+            period = 1 / (stated_hz * unit_s)
         rate_hz = _tidy_rate(1 / (period * unit_s), uncertainty, stated_hz)
         origin = 0.0 if group.clock is None else self.origins.get(group.clock, 0.0)
-        if stated_hz and not self._is_clock(group):
-            basis += "" if rate_hz == stated_hz else " and the spacing of its cells"
-        timing = Timing(rate_hz, basis, (origin + stamps[0]) * unit_s)
+        if not is_measured and rate_hz != stated_hz:
+            basis += " and the spacing of its cells"
+        timing = Timing(rate_hz, basis, (origin + stamps[0]) * unit_s, is_measured)
         return replace(group, seconds_per_unit=unit_s, period_s=1 / rate_hz), timing
+
+    def _stated_rate(self, index: int, given_hz: Mapping[int, float | None]) -> float | None:
+        rates = self.channels[index].rate_hz, given_hz[index]
+        return (rates[1] or rates[0]) if self.options.ignores_time else (rates[0] or rates[1])
 
     def _without_stamps(self, group: _Group, descends: bool, log: Log) -> _Group:
         if self._is_clock(group) and group.clock is not None:
@@ -189,7 +207,7 @@ class RowSource(Source):
         self, group: _Group, lead_in: Block, given_hz: Mapping[int, float | None], period: float
     ) -> float | None:
         """Counts a second. A rate that all channels share is that of the densest of them."""
-        rates = {i: self.channels[i].rate_hz or rate for i, rate in given_hz.items()}
+        rates = {index: self._stated_rate(index, given_hz) for index in given_hz}
         own = rates[group.members[0]]
         if own is None:
             return None
@@ -293,21 +311,30 @@ class _Follower:
             return
         stamps, values = self.select(rows)
         seconds = stamps * self._group.seconds_per_unit
-        yield from map(self._block, self._grid.push(seconds, values) if self._grid else [values])
+        yield from self._blocks(self._grid.push(seconds, values) if self._grid else [values])
 
     def finish(self) -> Iterator[Block]:
         if self._grid is None:
             return
         nothing = np.empty((0, len(self._group.members)))
-        yield from map(self._block, self._grid.push(np.empty(0), nothing, final=True))
+        yield from self._blocks(self._grid.push(np.empty(0), nothing, final=True))
         if abs(self._grid.drift_s) > _DRIFT_TO_REPORT_S and self._group.clock is not None:
             self._log.warn(
                 f"By the end, the stamps are {self._grid.drift_s:+.1f} s from the count of "
                 "samples. Beat times follow the count."
             )
 
-    def _block(self, values: Samples) -> Block:
-        return dict(zip(self._group.members, values.T, strict=True))
+    def _blocks(self, parts: Iterable[Samples]) -> Iterator[Block]:
+        """Join the many short parts of a lossy stretch."""
+        joined, length = [], 0
+        for part in parts:
+            joined.append(part)
+            length += len(part)
+            if length >= BLOCK_SAMPLES:
+                yield dict(zip(self._group.members, np.concatenate(joined).T, strict=True))
+                joined, length = [], 0
+        if length:
+            yield dict(zip(self._group.members, np.concatenate(joined).T, strict=True))
 
     def _filled_forward(self, stamps: Samples) -> Samples:
         known = np.isfinite(stamps)

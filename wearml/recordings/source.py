@@ -49,6 +49,8 @@ class Timing:
     basis: str = "the header"
     start_s: float = 0.0
     """When the first sample was taken, on a clock that the source's channels share."""
+    is_measured: bool = True
+    """False if the rate was worked out from a stated one, and so cannot contradict it."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,9 @@ class Source(ABC):
     @abstractmethod
     def blocks(self, wanted: Sequence[int], log: Log) -> Iterator[Block]:
         """Read the channels that were timed, from the start. A missing sample is NaN."""
+
+    def stop(self) -> None:  # noqa: B027
+        """Make a live source end after what has already arrived."""
 
     def close(self) -> None:  # noqa: B027
         """Let go of a device. Files are open only while they are read."""

@@ -39,7 +39,9 @@ class _Steps:
         if self.packet > 1:
             self.excess[:2] = 0  # the first packet may be a part of one
         spread = np.abs(self.excess[:: 1 + len(self.excess) // 2000 * 2])
-        self.tolerance = max(0.6 * period, 2 * float(np.percentile(spread, 85)))
+        noise = 0.0 if _are_whole(spread / period) else float(np.percentile(spread, 85))
+        least = 1.6 if _is_coarse(np.diff(self.rows[:1000])) else 0.6
+        self.tolerance = max(least * period, 2 * noise)
         self.undecided: int | None = None
 
     def lasting_shifts(self, first_row: int, look_rows: int, final: bool) -> list[_Shift]:
@@ -72,6 +74,22 @@ class _Steps:
         return median(self.lateness[start:stop].tolist())
 
 
+def _is_coarse(rows_per_stamp: Samples) -> bool:
+    """Whether a slow clock stamps the rows, so that now one more share a stamp, now one fewer."""
+    usual = np.median(rows_per_stamp) if len(rows_per_stamp) else 1
+    return bool(
+        usual > 1
+        and np.mean(np.abs(rows_per_stamp - usual) <= 1.5) - np.mean(rows_per_stamp == usual) > 0.01
+    )
+
+
+def _are_whole(periods: Samples) -> bool:
+    """Whether steps depart from the grid by whole periods or, mostly, not at all: exact stamps."""
+    return bool(
+        np.mean(np.abs(periods - periods.round()) < 0.02) > 0.95 and np.median(periods) < 0.02
+    )
+
+
 def measure_period(stamps: Samples) -> tuple[float, float] | None:
     """The time from row to row in the stamps' own unit, and its relative uncertainty."""
     period = _rough_period(stamps)
@@ -81,6 +99,9 @@ def measure_period(stamps: Samples) -> tuple[float, float] | None:
     shifts = steps.lasting_shifts(0, len(stamps), final=True)
     skip = int(steps.packet > 1 and len(steps.rows) > 2)
     rows, lateness = steps.rows[skip:].astype(np.float64), steps.lateness[skip:]
+    deviation = np.abs(lateness - np.median(lateness))
+    sound = deviation <= 3 * np.percentile(deviation, 90) + steps.tolerance
+    rows, lateness = rows[sound], lateness[sound]
     # One slope through all the stretches between shifts, each with a level of its own.
     stretch = np.searchsorted([shift.row for shift in shifts], rows, side="right")
     sizes = np.maximum(np.bincount(stretch), 1)
@@ -113,6 +134,10 @@ def _rough_period(stamps: Samples) -> float | None:
     over_spans = (time_sums[span:] - time_sums[:-span]) / (row_sums[span:] - row_sums[:-span])
     average = float(np.median(over_spans))
     steady = np.mean(np.abs(times / rows - usual) < 0.02 * usual) >= 0.85
+    steady &= not _is_coarse(rows)
+    # Rounding makes steps of two lengths only; random loss makes some longer still.
+    lossy = (rows == rows[0]).all() and np.mean(times / rows > 2.5 * usual) > 0.005
+    steady = steady or (lossy and _are_whole(np.abs(times / rows / usual - 1)))
     return usual if average <= 0 or (steady and average < 2 * usual) else average
 
 
@@ -125,7 +150,6 @@ class EvenGrid:
         self._stamps, self._values = np.empty(0), np.empty((0, width))
         self._sent = 0  # rows at the front that are kept only as history
         self._gap_allowance = _FREE_GAP_SAMPLES
-        self._next_on_grid: float | None = None
         self.drift_s = 0.0
         """How far the stamps have run ahead of the count of samples."""
 
@@ -152,7 +176,6 @@ class EvenGrid:
             if shift.seconds > 0:
                 yield from self._gap(shift.seconds, steps)
             self._stamps[: shift.row] += shift.seconds
-            self._next_on_grid = None
         ready = max(ready, start)
         yield self._rows(start, ready, steps, resample)
         self._forget(ready, steps)
@@ -220,18 +243,18 @@ class EvenGrid:
 
     def _rows(self, start: int, stop: int, steps: _Steps, resample: bool) -> Samples:
         if not resample or stop - start < 1:
-            self._next_on_grid = None
             return self._values[start:stop]
-        continues = self._next_on_grid is not None and start > 0
-        rows = np.arange(start - continues, stop)
-        times = rows + np.interp(rows, steps.rows, steps.lateness) / self._period
-        times = np.maximum.accumulate(times - times[0])
-        first = self._next_on_grid if continues and self._next_on_grid else 0.0
-        grid = np.arange(first, min(times[-1], 20.0 * len(rows)) + 1e-6)
-        self._next_on_grid = max(first + len(grid) - times[-1], 1e-6)
+        rows = np.arange(max(start - 1, 0), stop)
+        # Each row's place on the grid, counted from the next point that is due. The drift so far
+        # is part of it, since a new rate takes some seconds to show.
+        lateness = np.interp(rows, steps.rows, steps.lateness)
+        ahead = np.clip((self.drift_s + lateness - lateness[-1]) / self._period, -1e6, 1e6)
+        places = np.maximum.accumulate(rows - start + ahead)
+        grid = np.arange(min(places[-1] + 1e-6, 20.0 * len(rows)))
         self._log.count("resampled_rows", stop - start)
         self.drift_s -= (len(grid) - (stop - start)) * self._period
-        return np.column_stack([np.interp(grid, times, column) for column in self._values[rows].T])
+        columns = self._values[rows].T
+        return np.column_stack([np.interp(grid, places, each, left=np.nan) for each in columns])
 
     def _forget(self, ready: int, steps: _Steps) -> None:
         # History starts at an anchor, so that its first stamp is not one from within a packet.

@@ -22,13 +22,14 @@ from wearml.recordings.layout import (
     SPACES,
     Layout,
     find_layout,
+    head_of,
     is_comment,
     refuse_too_wide,
+    without_row_quotes,
 )
 from wearml.recordings.text import line_blocks
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_HEAD_LINES = 400
 
 
 def column_key(heading: str) -> str:
@@ -62,6 +63,13 @@ class Table:
     def text(self, name: str) -> list[str]:
         """The column's cells; empty where a row has none."""
         return [_without_formula_guard(cell) for cell in self._cells(self._index(name))]
+
+    def columns(self) -> list[tuple[str, list[str]]]:
+        """Every column in the file's order: its heading as written, and its cells."""
+        return [
+            (heading, [_without_formula_guard(cell) for cell in self._cells(column)])
+            for column, heading in enumerate(self._layout.names)
+        ]
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """The column's values; NaN where a cell is empty or marked as missing."""
@@ -114,10 +122,10 @@ def read_table(path: str | PathLike[str]) -> Table:
     """Read a table with a header from delimited text. See docs/recording-formats.md."""
     path = Path(path)
     source = ByteFile(path)
-    lines = "".join(line_blocks(source.blocks(), str(path))).split("\n")
+    lines = "".join(without_row_quotes(line_blocks(source.blocks(), str(path)))).split("\n")
     if source.cut_short:
         raise InputError(f"{path} is a compressed file that was cut off. Copy it again.")
-    layout = find_layout(lines[:_HEAD_LINES], str(path))
+    layout = find_layout(head_of(lines), str(path))
     if not any(layout.names):
         raise InputError(f"{path} has no header. Add a first row that names every column.")
     rows = dict(_body_rows(path, lines, layout))
