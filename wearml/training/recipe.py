@@ -14,9 +14,9 @@ from wearml.recordings.table import column_key
 from wearml.resources import RECIPES_DIR
 from wearml.runtime.manifest import Sensor
 from wearml.runtime.person import PERSON_INPUTS
+from wearml.settings import between, read_settings, suggestion
 from wearml.simulator.sensor import SensorSetup
 from wearml.training.families import make_family
-from wearml.training.settings import between, read_settings, suggestion
 
 _MAX_SEED = 2**31
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from wearml.errors import InputError
+from wearml.settings import read_settings, suggestion
 from wearml.training.families.base import Family
-from wearml.training.settings import read_settings, suggestion
 
 # Imported on demand, since two of them need torch.
 FAMILIES = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn import linear_model
 
+from wearml.settings import between
 from wearml.training.families.base import Family, Fitted, Task
-from wearml.training.settings import between
 
 _PENALTIES = np.logspace(-6, 2, 25)
 

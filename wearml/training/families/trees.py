@@ -9,8 +9,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 
 from wearml.deploy.graph import ML_DOMAIN, ML_OPSET, OPSET, Graph
 from wearml.deploy.layers import Tree, emit_trees
+from wearml.settings import between
 from wearml.training.families.base import Family, Fitted, Task, each_target, side_by_side
-from wearml.training.settings import between
 
 # Of a leaf and the branch above it, in an ONNX file.
 _LEAF_BYTES = 68

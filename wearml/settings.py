@@ -1,4 +1,4 @@
-"""Turning a recipe's TOML tables into dataclasses, with a message for every mistake."""
+"""Turning TOML tables into dataclasses, with a message for every mistake."""
 
 import dataclasses
 import difflib
@@ -16,7 +16,7 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 
 def between(default: Any, low: float, high: float) -> Any:
-    """A dataclass field whose numbers a recipe must keep within limits."""
+    """A dataclass field whose numbers must stay within limits."""
     return dataclasses.field(default=default, metadata={"limits": (low, high)})
 
 
