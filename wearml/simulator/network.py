@@ -98,6 +98,8 @@ def load_network(path: str | Path) -> Network:
     if missing:
         raise InputError(f"{path} lacks {', '.join(missing)}. Add a column for each.")
     names = columns.names
+    if not names:
+        raise InputError(f"{path} has no segments. Add a row for each.")
     inlet, outlet = _number_nodes(columns)
     network = Network(
         names=names,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearml.errors import InputError
 from wearml.simulator.network import Site
 from wearml.simulator.solver.batch import Batch
 from wearml.simulator.solver.checks import check_subject
@@ -32,6 +33,12 @@ class Resolution:
     """Also the sampling interval of the traces. Beats last a whole number of steps."""
     settled_mmhg: float = 0.1
     """How near to periodic the state must be, everywhere, before it is recorded."""
+
+    def __post_init__(self) -> None:
+        if not (self.cell_m > 0 and 0 < self.step_s <= 0.01 and self.settled_mmhg > 0):
+            raise InputError(
+                "cell_m, step_s and settled_mmhg must be positive, and step_s at most 0.01."
+            )
 
 
 def simulate(

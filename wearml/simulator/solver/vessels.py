@@ -75,6 +75,10 @@ class Vessels:
             times = lengths / np.sqrt(squares)
             # Newton's method on log k3, which keeps it positive.
             k3 *= np.exp(2 * (times.sum() - target_s) / (k3 * times * per_k3 / squares).sum())
+        if not abs(times.sum() / target_s - 1) < 1e-3:
+            raise InputError(
+                f"k1 alone gives more than {pwv_mps:g} m/s. Raise pwv_mps or lower k1."
+            )
         return float(k3)
 
     def _gather_nodes(self) -> None:
