@@ -64,7 +64,7 @@ def new_folder(path: Path, *, force: bool, marker: str) -> Iterator[Path]:
             if file.is_file():
                 _sync(file)
         check_folder(path, force=force, marker=marker)
-        _swap_in(scratch, path)
+        swap_in(scratch, path)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -83,7 +83,8 @@ def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
 
 
-def _swap_in(scratch: Path, path: Path) -> None:
+def swap_in(scratch: Path, path: Path) -> None:
+    """Make a finished folder `path`, in place of any that is there."""
     if not path.exists():
         scratch.rename(path)
         return

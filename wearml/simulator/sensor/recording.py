@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearml.errors import InputError
 from wearml.simulator.sensor import front_end
 from wearml.simulator.sensor.ecg import ecg_mv
 from wearml.simulator.sensor.optics import absorbed, blood_volume
@@ -14,6 +15,7 @@ from wearml.simulator.waves import Waves
 
 _LEAD_IN_S = 3.0  # discarded: run-off and filters settle in it
 _ACCEL_HZ = 50.0
+_USUAL_AGE_YEARS = 45.0  # for populations that have no age
 # The pulse is a smaller part of the light at these sites, so every disturbance counts for more.
 _SITE_NOISE = {"finger": 1.0, "ear": 1.2, "neck": 2.0, "wrist": 2.0, "thigh": 2.5}
 
@@ -37,6 +39,10 @@ def record(
     waves: Waves, setup: SensorSetup, *, seconds: float, rng: np.random.Generator
 ) -> SimulatedRecording:
     """Draw a rhythm, a device and its disturbances, and record with them."""
+    sites = {"ppg": setup.site, "pressure": setup.site, "ppg2": setup.ppg2_site}
+    for site in (sites[name] for name in setup.channels if name in sites):
+        if site not in waves.pressure_mmhg:
+            raise InputError(f"The cohort has no waves at the {site}. Simulate one that has them.")
     scene = _Scene(waves, setup, seconds, rng)
     ppg_hz, ecg_hz = float(rng.choice(setup.ppg_hz)), float(rng.choice(setup.ecg_hz))
     # A stream for each channel, so that adding one leaves the others as they were.
@@ -70,9 +76,8 @@ class _Scene:
         self.beat = typical_beat(waves)
         self.period_s = (self.beat.stop - self.beat.start) / self.rate_hz
         ectopics, moving = rng.random(2) < (setup.ectopic_share, setup.motion_share)
-        self.rhythm = draw_rhythm(
-            self.period_s, waves.labels["age_years"], self.time_s[-1], rng, ectopics=ectopics
-        )
+        age_years = float(np.nan_to_num(waves.labels["age_years"], nan=_USUAL_AGE_YEARS))
+        self.rhythm = draw_rhythm(self.period_s, age_years, self.time_s[-1], rng, ectopics=ectopics)
         self.breath = self.rhythm.breath(self.time_s)
         self.motion = np.zeros(len(self.time_s))
         if moving:
