@@ -11,7 +11,7 @@ from wearml.simulator.solver.circulation import beat_heart, fill_compartments, m
 from wearml.simulator.solver.heart import step_ventricle
 from wearml.simulator.solver.lanes import LANES
 from wearml.simulator.solver.probes import record
-from wearml.simulator.solver.scheme import begin_step, finish_step, root_load
+from wearml.simulator.solver.scheme import JIT_OPTIONS, begin_step, finish_step, root_load
 
 _CALLED_SOURCES = ("lanes", "layout", "wall_laws", "scheme", "probes", "heart", "circulation")
 
@@ -20,7 +20,7 @@ def _entry_point(function: Callable[..., None]) -> Callable[..., None]:
     # numba's cache notices changes to this file alone, but it files each function by name.
     sources = (Path(__file__).with_name(f"{name}.py").read_bytes() for name in _CALLED_SOURCES)
     function.__qualname__ += f"_{zlib.crc32(b''.join(sources)):08x}"
-    return njit(error_model="numpy", nogil=True, cache=True, no_cfunc_wrapper=True)(function)
+    return njit(cache=True, **JIT_OPTIONS)(function)
 
 
 @_entry_point

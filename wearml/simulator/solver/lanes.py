@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     models,
     overload,
     register_model,
     type_callable,
 )
+
+intrinsic: Any = extending.intrinsic
+"""Untyped, since callers never pass the `typing_context` that each definition takes."""
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

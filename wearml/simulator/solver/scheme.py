@@ -7,6 +7,8 @@ stiff walls or short cells. The root is eliminated last, so the drive meets the 
 pressure behind a resistance.
 """
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 
@@ -15,7 +17,8 @@ from wearml.simulator.solver.grid import NO_FILL
 from wearml.simulator.solver.lanes import add, get, positive_part, put, sqrt
 from wearml.simulator.solver.wall_laws import elastic_pressure
 
-compiled = njit(error_model="numpy", nogil=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+JIT_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+compiled: Any = njit(**(JIT_OPTIONS | {"no_cpython_wrapper": True}))
 """For functions that only other compiled code calls."""
 
 
