@@ -6,6 +6,8 @@ import numpy as np
 
 SENSOR_SITES = ("finger", "wrist", "neck", "ear", "thigh")
 SITES = ("aorta", "brachial", *SENSOR_SITES)
+REST = "rest"
+"""The state that every subject has."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,112 @@
+"""A shard: the labels, waves and rejections of some consecutive subjects, in one .npz file."""
+
+import io
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wearml.errors import InputError
+from wearml.simulator.waves import Waves
+
+
+class Row(NamedTuple):
+    subject: int
+    state: str
+    plausible: bool
+    waves: Waves
+
+
+class Rejection(NamedTuple):
+    subject: int
+    attempt: int
+    state: str
+    reason: str
+
+
+def encode(stamp: str, rows: Sequence[Row], rejections: Sequence[Rejection]) -> bytes:
+    """The same rows always give the same bytes."""
+    waves = [row.waves for row in rows]
+    sites = list(waves[0].pressure_mmhg)
+    labels = {
+        "subject": [row.subject for row in rows],
+        "state": [row.state for row in rows],
+        **{name: [each.labels[name] for each in waves] for name in waves[0].labels},
+        "plausible": [row.plausible for row in rows],
+    }
+    beats = {name: [each.beat_labels[name] for each in waves] for name in waves[0].beat_labels}
+    samples = [
+        [[kind[site] for site in sites] for kind in (w.pressure_mmhg, w.area_mm2, w.flow_mlps)]
+        for w in waves
+    ]
+    file = io.BytesIO()
+    np.savez(
+        file,
+        stamp=stamp,
+        labels=_records(labels),
+        rejections=_records(
+            {name: [getattr(each, name) for each in rejections] for name in Rejection._fields}
+        ),
+        beat_labels=_records(beats),
+        r_peaks_s=[each.r_peaks_s for each in waves],
+        rate_hz=waves[0].rate_hz,
+        sites=sites,
+        waves=np.concatenate(samples, axis=2, dtype=np.float32),
+    )
+    return file.getvalue()
+
+
+def read(path: Path, stamp: str, names: Sequence[str]) -> list[np.ndarray]:
+    """Some of a shard's arrays. The archive's own checksums cover each one that is read."""
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+            if str(arrays["stamp"]) != stamp:
+                raise ValueError("it belongs elsewhere")
+            return [arrays[name] for name in names]
+    except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise damaged(path, "it is missing" if not path.exists() else str(error)) from None
+
+
+def is_whole(path: Path, stamp: str) -> bool:
+    try:
+        read(path, stamp, (*_OF_WAVES, "rejections"))
+    except InputError:
+        return False
+    return True
+
+
+def damaged(path: Path, how: str) -> InputError:
+    return InputError(
+        f"{path} is damaged ({how}). Restore the cohort from a copy, or simulate it again."
+    )
+
+
+_OF_WAVES = ("labels", "beat_labels", "r_peaks_s", "rate_hz", "sites", "waves")
+
+
+def read_waves(path: Path, stamp: str) -> Iterator[Waves]:
+    labels, beats, r_peaks_s, rate_hz, sites, samples = read(path, stamp, _OF_WAVES)
+    ends = np.cumsum(np.rint(r_peaks_s[:, -1] * rate_hz).astype(int))
+    numbers = [name for name in labels.dtype.names or () if name != "state"]
+    for row, part in enumerate(np.split(samples, ends[:-1], axis=2)):
+        # A copy, so that keeping one subject's waves does not keep the whole shard.
+        pressure, area, flow = (dict(zip(sites.tolist(), k, strict=True)) for k in part.copy())
+        yield Waves(
+            rate_hz=float(rate_hz),
+            r_peaks_s=r_peaks_s[row],
+            pressure_mmhg=pressure,
+            area_mm2=area,
+            flow_mlps=flow,
+            labels={name: float(labels[name][row]) for name in numbers},
+            beat_labels=columns(beats[row]),
+        )
+
+
+def columns(records: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: records[name].copy() for name in records.dtype.names or ()}
+
+
+def _records(table: Mapping[str, Any]) -> np.ndarray:
+    return np.rec.fromarrays([np.array(values) for values in table.values()], names=list(table))

@@ -1,0 +1,119 @@
+"""A population's TOML file: finding it, laying it over its base, and checking its shape."""
+
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from wearml.errors import InputError
+from wearml.settings import between, read_settings, suggestion
+
+FORMAT_VERSION = 1
+MOST_SUBJECTS = 10_000_000
+_SHIPPED = Path(__file__).parent
+_MOST_BASES = 8
+
+
+def _table() -> Any:
+    return field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SitePlace:
+    segment: Any
+    fraction: float = between(0.5, 0, 1)
+
+
+@dataclass(frozen=True)
+class StateTable:
+    share: float = between(1.0, 0, 1)
+    values: dict[str, Any] = _table()
+    accept: dict[str, Any] = _table()
+
+
+@dataclass(frozen=True)
+class Document:
+    description: str = ""
+    subjects: int = between(1000, 1, MOST_SUBJECTS)
+    drive: Literal["inflow", "ventricle", "closed-loop"] = "inflow"
+    wall_law: Literal["square-root", "power", "fung-small", "fung-finite"] = "square-root"
+    network: str | None = None
+    beats: int = between(1, 1, 1000)
+    kept_beats: int | None = between(None, 1, 1000)
+    sites: dict[str, SitePlace] = _table()
+    grid: dict[str, tuple[float, ...]] = _table()
+    labels: dict[str, Any] = _table()
+    values: dict[str, Any] = _table()
+    subject: dict[str, Any] = _table()
+    heart: dict[str, Any] = _table()
+    valve: dict[str, Any] = _table()
+    wall: dict[str, Any] = _table()
+    blood: dict[str, Any] = _table()
+    beds: dict[str, Any] = _table()
+    rhythm: dict[str, Any] = _table()
+    accept: dict[str, Any] = _table()
+    states: dict[str, StateTable] = _table()
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in _SHIPPED.glob("*.toml"))
+
+
+def find(name: str, folder: Path = Path()) -> Path:
+    """A shipped name wins over a file, so that it means the same in every folder."""
+    if name in shipped_names():
+        return _SHIPPED / f"{name}.toml"
+    if not (folder / name).is_file():
+        raise InputError(
+            f"{name} is neither a shipped population nor a TOML file. "
+            f"{suggestion(name, shipped_names())}"
+        )
+    return folder / name
+
+
+def read(path: Path) -> Document:
+    return read_settings(Document, _tables(path, _MOST_BASES))
+
+
+def _tables(path: Path, bases_left: int) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"It is not TOML in UTF-8 ({error}). Correct it.") from None
+    version = tables.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"It has format_version {version!r}, and this wearml reads {FORMAT_VERSION}. "
+            "Upgrade wearml."
+        )
+    if isinstance(tables.get("network"), str):
+        tables["network"] = str(path.parent / tables["network"])
+    if "base" not in tables:
+        return tables
+    if not bases_left:
+        raise InputError("Its bases lead back to themselves. Remove a base.")
+    base = _tables(find(str(tables.pop("base")), path.parent), bases_left - 1)
+    if tables.get("drive", base.get("drive")) != base.get("drive"):
+        base = {name: part for name, part in base.items() if name not in ("heart", "valve")}
+    if "network" in tables:
+        base = {name: part for name, part in base.items() if name not in ("beds", "sites")}
+    return _laid_over(base, tables)
+
+
+def _laid_over(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Tables merge, `false` removes an entry, and a name may move between labels and values."""
+    merged = dict(base)
+    kinds = [kind for kind in ("grid", "labels", "values") if isinstance(changes.get(kind), dict)]
+    for kind in ("grid", "labels", "values"):
+        moved = {name for other in kinds if other != kind for name in changes[other]}
+        if isinstance(base.get(kind), dict):
+            merged[kind] = {name: item for name, item in base[kind].items() if name not in moved}
+    for name, change in changes.items():
+        if change is False:
+            if merged.pop(name, None) is None:
+                raise InputError(f"Its base has no {name} to remove. {suggestion(name, base)}")
+        elif isinstance(change, dict) and isinstance(merged.get(name), dict):
+            merged[name] = _laid_over(merged[name], change)
+        else:
+            merged[name] = change
+    return merged

@@ -1,0 +1,120 @@
+"""Filling one shard: draw, solve, measure, and draw again for those that are rejected."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from wearml.errors import InputError
+from wearml.simulator.cohort.manifest import Plan
+from wearml.simulator.cohort.shards import Rejection, Row, encode
+from wearml.simulator.labels import measure
+from wearml.simulator.populations import Draw, Population
+from wearml.simulator.solver import simulate
+from wearml.simulator.solver.checks import check_subject
+from wearml.simulator.subject import Subject
+from wearml.simulator.traces import Failure, Traces
+from wearml.simulator.waves import SITES, Waves
+
+_MOST_ATTEMPTS = 200
+_HOPELESS_DRAWS = 200
+"""With this many rejected and none accepted, the population is at fault."""
+_CALL_SIZE = 64
+"""Enough to keep the solver's lanes full, and few enough to bound the memory of their traces."""
+
+
+def make_shard(population: Population, plan: Plan, shard: int) -> bytes:
+    trials = _Trials(population)
+    waiting = [Draw(population, plan.seed, index) for index in plan.indices(shard)]
+    accepted: list[Draw] = []
+    for attempt in range(1, 1 + (1 if population.grid_size else _MOST_ATTEMPTS)):
+        kept = trials.run(waiting)
+        accepted += kept
+        waiting = [Draw(population, plan.seed, d.index, attempt) for d in waiting if d not in kept]
+        if not waiting or (not accepted and len(trials.rejections) >= _HOPELESS_DRAWS):
+            break
+    if not accepted or (waiting and not population.grid_size):
+        raise trials.hopeless()
+    trials.run([other for draw in accepted for other in draw.other_states()])
+    # The sort is stable, so each subject's rest stays ahead of its other states.
+    rows = sorted(trials.rows, key=lambda row: row.subject)
+    return encode(plan.stamp(shard), rows, sorted(trials.rejections))
+
+
+class _Trials:
+    def __init__(self, population: Population) -> None:
+        self.population = population
+        self.rows: list[Row] = []
+        self.rejections: list[Rejection] = []
+        self._refusal = ""
+
+    def run(self, draws: Sequence[Draw]) -> list[Draw]:
+        """Return those that were kept."""
+        subjects = {draw: draw.subject() for draw in draws}
+        possible = [draw for draw in draws if self._is_possible(draw, subjects[draw])]
+        calls = math.ceil(len(possible) / _CALL_SIZE)
+        kept = []
+        for call in range(calls):
+            part = possible[call * len(possible) // calls : (call + 1) * len(possible) // calls]
+            results = self._solve([subjects[draw] for draw in part])
+            kept += [d for d, result in zip(part, results, strict=True) if self._judge(d, result)]
+        return kept
+
+    def hopeless(self) -> InputError:
+        reason, count = Counter(each.reason for each in self.rejections).most_common(1)[0]
+        remedy = self._refusal if reason == "impossible" else "Change its values or its limits."
+        return InputError(
+            f"{self.population.name} accepts too few of its draws: {len(self.rejections)} were "
+            f"rejected, {count} of them as '{reason}'. {remedy}"
+        )
+
+    def _is_possible(self, draw: Draw, subject: Subject) -> bool:
+        try:
+            check_subject(subject)
+        except InputError as error:
+            self._refusal = str(error)
+            return self._reject(draw, "impossible")
+        return True
+
+    def _solve(self, subjects: Sequence[Subject]) -> list[Traces | Failure]:
+        try:
+            return simulate(subjects)
+        except InputError as error:
+            # Some subjects are refused only once their arteries are built. Find out which.
+            if len(subjects) == 1:
+                self._refusal = str(error)
+                return [Failure("impossible")]
+            half = len(subjects) // 2
+            return self._solve(subjects[:half]) + self._solve(subjects[half:])
+
+    def _judge(self, draw: Draw, result: Traces | Failure) -> bool:
+        if isinstance(result, Failure):
+            return self._reject(draw, result.reason)
+        tables = self.population.tables
+        first_beat = tables.beats - (tables.kept_beats or tables.beats)
+        labels, beat_labels = measure(result, first_beat)
+        if not all(map(math.isfinite, labels.values())):
+            return self._reject(draw, "unmeasurable")
+        fault = draw.fault(labels)
+        if fault and not self.population.grid_size:
+            return self._reject(draw, fault)
+        start_s = result.r_peaks_s[first_beat]
+        start = round(start_s * result.rate_hz)
+        pressure, area, flow = (
+            {site: kind[site][start:].copy() for site in SITES if site in kind}
+            for kind in (result.pressure_mmhg, result.area_mm2, result.flow_mlps)
+        )
+        waves = Waves(
+            rate_hz=result.rate_hz,
+            r_peaks_s=result.r_peaks_s[first_beat:] - start_s,
+            pressure_mmhg=pressure,
+            area_mm2=area,
+            flow_mlps=flow,
+            labels=draw.labels() | labels,
+            beat_labels=beat_labels,
+        )
+        self.rows.append(Row(draw.index, draw.state, fault is None, waves))
+        return True
+
+    def _reject(self, draw: Draw, reason: str) -> bool:
+        self.rejections.append(Rejection(draw.index, draw.attempt, draw.state, reason))
+        return False
