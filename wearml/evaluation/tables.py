@@ -1,0 +1,112 @@
+"""An assessment as text: the same tables serve the terminal, model cards and reports."""
+
+import math
+from typing import NamedTuple
+
+from wearml.evaluation.assessment import MODEL, Assessment, Comparison
+from wearml.evaluation.html import number, percent
+from wearml.evaluation.metrics import Scores
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+
+def headline(assessment: Assessment, rows: str = "rows") -> str:
+    """Who was scored, and who was not."""
+    people = "person" if assessment.people == 1 else "people"
+    return (
+        f"{assessment.people} {assessment.standing} {people} scored ({assessment.rows} {rows}), "
+        f"{assessment.people_withheld} without any estimate. "
+        f"{percent(assessment.withheld_share, 1)} of the data withheld; "
+        f"{percent(assessment.out_of_range_share, 1)} of the scored {rows} out of range."
+    )
+
+
+def score_table(assessment: Assessment) -> Table:
+    header = [
+        "Target",
+        "Method",
+        "r (95% CI)",
+        "RMSE",
+        "nRMSE",
+        "MAE",
+        "Bias",
+        "95% limits",
+        "Covered",
+    ]
+    rows = []
+    for comparison in assessment.comparisons:
+        digits = digits_for(comparison)
+        for method, scores in comparison.scores.items():
+            ends = (scores.agreement_low, scores.agreement_high)
+            rows.append(
+                [
+                    comparison.name if method == MODEL else "",
+                    method,
+                    correlation(scores),
+                    number(scores.rmse, digits),
+                    percent(scores.nrmse_percent / 100, 1),
+                    number(scores.mae, digits),
+                    number(scores.bias, digits),
+                    " to ".join(number(end, digits) for end in ends) if scores.rows > 1 else "-",
+                    percent(scores.coverage, 1),
+                ]
+            )
+    return Table(header, rows)
+
+
+def age_table(comparison: Comparison) -> Table:
+    digits = digits_for(comparison)
+    rows = [
+        [
+            ages,
+            str(s.people),
+            *(number(v, digits) for v in (s.mae, s.bias, s.sd)),
+            percent(s.coverage),
+        ]
+        for ages, s in comparison.by_age.items()
+    ]
+    return Table(["Age, years", "People", "MAE", "Bias", "SD", "Covered"], rows)
+
+
+def standards_table(assessment: Assessment) -> Table:
+    """The last column keeps a limit that takes no skill from passing for an achievement."""
+    rows = []
+    for comparison in assessment.comparisons:
+        for index, found in enumerate(comparison.standards.get(MODEL, [])):
+            also = [m for m, each in comparison.standards.items() if m != MODEL and each[index].met]
+            name = "" if index else comparison.name
+            cells = [found.standard, found.limit, found.measured, found.verdict]
+            rows.append([name, *cells, ", ".join(also) or "none"])
+    return Table(
+        ["Target", "Standard", "Limit", "Measured", "Model", "Baselines that meet it"], rows
+    )
+
+
+def skill_warnings(assessment: Assessment) -> list[str]:
+    """A sentence for each target on which some baseline errs no more than the model."""
+    found = []
+    for comparison in assessment.comparisons:
+        error, digits = comparison.scores[MODEL].mae, digits_for(comparison)
+        rivals = [(s.mae, m) for m, s in comparison.scores.items() if m != MODEL and s.mae <= error]
+        if rivals:
+            least, method = min(rivals)
+            found.append(
+                f"For {comparison.name}, the model (MAE {number(error, digits)}) does not beat "
+                f"the baseline '{method}' ({number(least, digits)})."
+            )
+    return found
+
+
+def correlation(scores: Scores) -> str:
+    if math.isnan(scores.r_low):
+        return number(scores.r)
+    return f"{number(scores.r)} ({number(scores.r_low)} to {number(scores.r_high)})"
+
+
+def digits_for(comparison: Comparison) -> int:
+    """Decimals that show the largest RMSE to three figures."""
+    largest = max((s.rmse for s in comparison.scores.values() if s.rmse > 0), default=1.0)
+    return min(max(2 - math.floor(math.log10(largest)), 0), 8)
