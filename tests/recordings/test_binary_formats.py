@@ -66,7 +66,7 @@ def test_wfdb_in_stretches_equals_the_librarys_whole_reading(name, shared, monke
 def test_a_records_parts_are_not_recordings_of_their_own(shared):
     names = {found.name.name for found in find_recordings(shared / "data" / "wfdb")}
     stay = "s25047-2704-05-04-10-44"
-    assert names == {"041s", "mixedsignals", "test_generator_2", stay, f"{stay}n"}
+    assert names == {"041s", "mixedsignals", "test_generator_2", stay}
 
 
 def edf_bytes(is_bdf=False):

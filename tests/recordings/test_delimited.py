@@ -55,6 +55,8 @@ MESSY = {
     "quotes": quoted(CLEAN),
     "rows in quotes": quoted(CLEAN, "\n"),
     "unicode minus": CLEAN.replace("-", "\u2212"),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
+    "colour codes": CLEAN.replace("\n", "\x1b[0m\n"),
     "exponents": text("ecg,ppg", [f"{v:.6E}" for v in ECG], [f"{v:+.7e}" for v in PPG]),
     "letter case": CLEAN.replace("ecg,ppg", " Ecg , PPG "),
     "titles": "Resting study, day 2\nSubject,12\nExported,2024-03-01\n\n" + CLEAN,

@@ -15,12 +15,14 @@ T, ECG, PPG = clean()
 N = np.arange(len(T))
 
 APPLE_HEADS = {
-    "english": 'Name,Jo Bloggs\nDate of Birth,"Jan 2, 1961"\nRecorded Date,2023-04-05 10:11:12 +0200\n'
+    "english": 'Name,Jo Bloggs\nDate of Birth,"Jan 2, 1961"\n'
+    "Recorded Date,2023-04-05 10:11:12 +0200\n"
     'Classification,Sinus Rhythm\nSymptoms,\nSoftware Version,1.90\nDevice,"Watch6,1"\n'
     "Sample Rate,512.508 hertz\n,\n,\nLead,Lead I\nUnit,µV\n,\n",
     "german": "Name,Jo Bloggs\nGeburtstag,02.01.1961\nKlassifizierung,Sinusrhythmus\nSymptome,\n"
     'Softwareversion,"1,90"\nMessrate,512,508 Hertz\n\n\nAbleitung,Ableitung I\nEinheit,µV\n\n',
-    "french": 'Nom,Jo Bloggs\nDate de naissance,2 janv. 1961\nFréquence d\u2019échantillonnage,"512,508\xa0hertz"\n'
+    "french": "Nom,Jo Bloggs\nDate de naissance,2 janv. 1961\n"
+    'Fréquence d\u2019échantillonnage,"512,508\xa0hertz"\n'
     "\nDérivation,Dérivation I\nUnité,µV\n\n",
 }
 
@@ -222,7 +224,9 @@ def test_the_reference_exports(shared):
     understood = {}
     for found in find_recordings(shared / "data" / "devices"):
         named = {"ppg": None} if "heartpy" in str(found) else {}
-        recording = open_recording(found, channels=named, rate_hz=100)
+        recording = open_recording(
+            found, channels=named, rate_hz=None if "data2" in str(found) else 100
+        )
         first = next(iter(recording.rates_hz))
         channel = recording.summary()["channels"][first]["name"]
         understood[found.name.name] = first, channel, round(recording.rates_hz[first])

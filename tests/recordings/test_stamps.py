@@ -37,6 +37,7 @@ STAMPS = {
     "iso in utc": ("time", dates("%Y-%m-%dT%H:%M:%S.%fZ")),
     "day first": ("Zeit", dates("%d.%m.%Y %H:%M:%S.%f", 3)),
     "month first": ("time", dates("%m/%d/%Y %I:%M:%S.%f %p")),
+    "month names": ("time", dates('"%b %d, %Y %H:%M:%S.%f"')),
     "time of day": ("time", dates("%H:%M:%S.%f", 3)),
     "minutes": ("'Elapsed time'", dates("'%M:%S.%f'")),
     "whole seconds": ("time", dates("%Y-%m-%d %H:%M:%S")),

@@ -24,11 +24,18 @@ _TO_PLAIN = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
 }
-_DATE = r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.](?:\d{4}|\d\d))"
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("+"), ord("9") + 1)}
+_TO_ASCII = _FULL_WIDTH | dict.fromkeys((0x2212, 0x2013), ord("-"))
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum(?:me)?|average|mean", re.IGNORECASE)
+DATE = (
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ](?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4})"
+)
 _CLOCK = r"\d{1,3}:\d\d?(?::\d\d?)?(?:[.,:]\d{1,12})?(?: ?[AaPp][Mm])?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
 _MOMENT = re.compile(
-    rf"\[?(?:{_DATE}(?:(?:[T_]|,? +){_CLOCK}{_ZONE})?|{_CLOCK}(?: {_DATE})?{_ZONE})\]?", re.ASCII
+    rf"\[?(?:{DATE}(?:(?:[T_]|,? +){_CLOCK}{_ZONE})?|{_CLOCK}(?: {DATE})?{_ZONE})\]?", re.ASCII
 )
 _UNIT = re.compile(
     r"[\[(].*[\])]|[mnuµμ]?(?:s|secs?|seconds?|v|volts?|g|a)|(?:milli|micro|nano)(?:seconds?|volts?)"
@@ -53,6 +60,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_total(cell: str) -> bool:
+    """Whether the cell opens the row of sums at the foot of a spreadsheet."""
+    return _TOTAL.fullmatch(cell) is not None
+
+
 def is_unit(cell: str) -> bool:
     return len(cell) < 40 and _UNIT.fullmatch(cell) is not None
 
@@ -62,18 +74,22 @@ def is_moment(cell: str) -> bool:
     return _MOMENT.fullmatch(cell) is not None
 
 
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark."""
+    return plain_number(cell, ".") is not None or plain_number(cell, ",") is not None
+
+
 def is_value(cell: str) -> bool:
-    """Whether the cell is a moment, or a number with either decimal mark."""
-    return (
-        plain_number(cell, ".") is not None
-        or plain_number(cell, ",") is not None
-        or (is_moment(cell))
-    )
+    return is_number(cell) or is_moment(cell)
 
 
 def plain_number(cell: str, decimal: str) -> str | None:
     """The number as Python writes it, or None if the cell holds none."""
-    cell = cell.replace("\u2212", "-").removeprefix("'")
+    if not cell.isascii():
+        cell = cell.translate(_TO_ASCII)
+    cell = cell.removeprefix("'")
+    if cell.endswith((")", "-")) and (negative := _ACCOUNTANTS_NEGATIVE.fullmatch(cell)):
+        cell = f"-{negative[1] or negative[2]}"
     if len(cell) > 400 or not _NUMBER[decimal].fullmatch(cell):
         return None
     return cell.translate(_TO_PLAIN[decimal])

@@ -8,7 +8,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from wearml.recordings.cells import find_decimal_mark, is_missing, is_value, plain_number, to_number
+from wearml.recordings.cells import (
+    find_decimal_mark,
+    is_missing,
+    is_total,
+    is_value,
+    plain_number,
+    to_number,
+)
 from wearml.recordings.dates import DateColumn
 from wearml.recordings.layout import SPACES, Layout, is_comment, split_cells
 from wearml.recordings.source import Block, Log, Samples
@@ -82,7 +89,7 @@ class ColumnParser:
             if re.search(f"\n[{separator} ]+\n", "\n" + text):
                 return None
             table = self._load(_with_nan_in_empty_cells(text, separator))
-        if table is None:
+        if table is None or any(is_total(table[str(column)][-1]) for column in self._dates):
             return None
         return {column: self._finish(column, table[str(column)]) for column in self._kinds}
 
@@ -165,7 +172,7 @@ class ColumnParser:
     def _message_in(self, cells: list[str]) -> str:
         """The opening of a repeated header, or of a line that a program printed among the rows."""
         columns = self._layout.value_columns or list(self._kinds)
-        if len(cells) <= columns[0]:
+        if len(cells) <= columns[0] or (columns[0] and is_total(cells[0])):
             return cells[0] or "?"
         first = cells[columns[0]]
         is_sample = _SAMPLE_OR_FAULT.fullmatch(first) or is_missing(first) or is_value(first)

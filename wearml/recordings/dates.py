@@ -9,16 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wearml.recordings.cells import tidy
+from wearml.recordings.cells import DATE, tidy
 from wearml.recordings.source import Samples
 
 _DAY_S = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
 _MOMENT = re.compile(
-    rf"\[?(?:(?P<date>{_DATE})(?:[T_]|,? +))?"
+    rf"\[?(?:(?P<date>{DATE})(?:[T_]|,? +))?"
     r"(?:(?P<hour>\d{1,3}):)?(?P<minute>\d{1,3}):(?P<second>\d\d?)(?:[.,:](?P<fraction>\d{1,12}))?"
-    rf"(?: ?(?P<half>[AaPp])[Mm])?(?: (?P<later_date>{_DATE}))?"
+    rf"(?: ?(?P<half>[AaPp])[Mm])?(?: (?P<later_date>{DATE}))?"
     r"(?: ?(?:Z|UTC|GMT|(?P<sign>[+-])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?))?\]?",
     re.ASCII,
 )
@@ -92,9 +91,11 @@ class DateColumn:
 
 def _readings(date: str) -> dict[str, int]:
     """The day that a date means in each order that can be read into it."""
-    first, middle, last = re.split("[-/.]", date.lower())
-    if middle in _MONTHS:
-        middle = str(_MONTHS.index(middle) + 1)
+    first, middle, last = re.split("[-/., ]+", date.lower())
+    if first.isalpha():
+        first, middle = middle, first
+    if middle[:3] in _MONTHS:
+        middle = str(_MONTHS.index(middle[:3]) + 1)
     orders = {"ymd": (first, middle, last)}
     if len(first) < 4:
         orders = {"dmy": (last, middle, first), "mdy": (last, first, middle)} | orders

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from wearml.errors import InputError
-from wearml.recordings.cells import is_missing, is_moment, is_value, to_number
+from wearml.recordings.cells import is_missing, is_moment, is_number, is_value, to_number
 from wearml.recordings.columns import ColumnParser
 from wearml.recordings.devices import recognise, stated_rate
 from wearml.recordings.layout import (
@@ -21,14 +21,15 @@ from wearml.recordings.layout import (
     split_cells,
     without_row_quotes,
 )
-from wearml.recordings.names import split_unit, words
+from wearml.recordings.names import printable, split_unit, words
+from wearml.recordings.roles import role_by_name
 from wearml.recordings.rows import RowSource
 from wearml.recordings.source import Block, Channel, Log, Samples, TextOptions, Timing
 from wearml.recordings.text import line_blocks
 
 _HEAD_CHARACTERS = 1 << 20
 _SHIMMER_TICK_S = 1 / 32768
-_PERSONAL_WORDS = {"name", "birth", "dob", "patient", "subject"}
+_PERSONAL_WORDS = {"name", "birth", "dob"}
 
 
 class Bytes(Protocol):
@@ -116,11 +117,10 @@ class TextSource(RowSource):
         layout = self._layout
         rate_hz = stated_rate(head[: layout.first_data])
         names = list(layout.names)
-        # Above a lone column, "Name,Jo Bloggs" or "Sample rate: 250" is not the column's name.
-        if layout.separator == SINGLE_COLUMN and (
-            re.search("[,;:=\t]", names[0]) or _PERSONAL_WORDS & set(words(names[0]))
-        ):
-            names = [""]
+        # Above the samples, "Name,Jo Bloggs" or "Sample rate: 250" is not a header.
+        is_fact = layout.separator == SINGLE_COLUMN and re.search("[,;:=\t]", names[0])
+        if is_fact or (len(names) <= 2 and _PERSONAL_WORDS & set(words(names[0]))):
+            names = [""] * len(names)
         return [
             Channel(name, unit.strip("[]()") or split_unit(name)[1], rate_hz)
             for name, unit in zip(names, layout.units, strict=True)
@@ -133,13 +133,19 @@ class TextSource(RowSource):
     def _mark_kinds(self) -> None:
         for column, channel in enumerate(self.channels):
             cells = self._cells(column)
-            if sum(":" in cell and is_moment(cell) for cell in cells) > len(cells) / 2:
+            others = [cell for cell in cells if not is_number(cell)]
+            if sum(":" in cell and is_moment(cell) for cell in others) > len(cells) / 2:
                 self.channels[column] = replace(channel, unit="date", role="time")
                 self.units_s[column] = 1.0
-            elif sum(to_number(c, ".") is None and to_number(c, ",") is None for c in cells) > (
-                len(cells) / 2
-            ):
-                self.channels[column] = replace(channel, role=channel.role or "text")
+            elif len(others) > len(cells) / 2 and len(set(others)) > 3:
+                if role_by_name(channel) in ("ecg", "ppg"):
+                    raise InputError(
+                        f"{self.name}, column {printable(channel.name)}: {others[-1][:40]!r} is "
+                        "not a number. Save the samples as plain numbers."
+                    )
+                self.channels[column] = replace(channel, role="text")
+            elif len(others) > len(cells) / 2 and not role_by_name(channel):
+                self.channels[column] = replace(channel, role="text")
         decimal = "," if any("," in cell for cell in self._cells(0)) else "."
         self.mark_clocks(
             {
@@ -210,7 +216,8 @@ def _first_sample_line(head: list[str], layout: Layout) -> int:
         and all(map(is_missing, split_cells(head[line - 1], layout.separator)))
     ):
         line -= 1
-    return line
+    is_dashes = line < len(head) and re.fullmatch(r"[-|,;\s]*-[-|,;\s]*", head[line])
+    return line + bool(is_dashes and any(layout.names))
 
 
 def _after(blocks: Iterator[str], lines: int) -> Iterator[str]:

@@ -90,7 +90,7 @@ def _group(files: list[Path]) -> list[Found]:
     for path in files:
         stem = plain_stem(path)
         polar = _POLAR_STREAM.fullmatch(stem)
-        if path.name in parts:
+        if path.name in parts or _is_numerics(path):
             continue
         if is_empatica and stem.lower() in _EMPATICA_FILES:
             if stem.lower() in ("bvp", "acc"):
@@ -101,6 +101,12 @@ def _group(files: list[Path]) -> list[Found]:
         else:
             groups[path.with_name(stem), path.name] = [path]
     return [Found(name, tuple(paths)) for (name, _), paths in groups.items()]
+
+
+def _is_numerics(path: Path) -> bool:
+    """PhysioNet keeps a monitor's readings of each minute in NAMEn, beside the waves in NAME."""
+    is_named_so = re.fullmatch(r".*\dn\.hea", path.name) is not None
+    return is_named_so and path.with_name(f"{path.stem[:-1]}.hea").is_file()
 
 
 def _wfdb_parts(header: Path) -> set[str]:

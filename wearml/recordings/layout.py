@@ -19,7 +19,7 @@ SINGLE_COLUMN = "\x1f"
 
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%)+')
+_COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%|```)+')
 _COMMA_DECIMAL = re.compile(r"[+\-\u2212]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
 _ONLY_AS_DECIMAL = re.compile(r",0\d|^[-\u2212]0,")
 _QUOTED_ROW = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")*"')

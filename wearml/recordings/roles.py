@@ -72,7 +72,14 @@ def role_by_name(channel: Channel) -> str | None:
         found & {"pressure", "bp"} and unit == "mmhg" and not found & {"cuff", "venous", "airway"}
     ):
         return "pressure"
-    is_axis = found & _ACCEL_WORDS or found in ({"x"}, {"y"}, {"z"}, {"ax"}, {"ay"}, {"az"})
+    is_axis = found & _ACCEL_WORDS or found - {unit} in (
+        {"x"},
+        {"y"},
+        {"z"},
+        {"ax"},
+        {"ay"},
+        {"az"},
+    )
     return "accel" if is_axis and unit in _G_PER_UNIT else None
 
 
@@ -183,20 +190,10 @@ def _no_signal(source: Source, options: str) -> InputError:
         name = label(source, signals[0])
         options = options.replace("CHANNEL", name if name.isalnum() else str(signals[0] + 1))
     timed = any(each.rate_hz or each.role == "time" for each in channels)
-    return NoSignalError(
+    return InputError(
         f"{source.name} does not say which channel is an ECG or a PPG. Give {options}"
-        f"{'' if timed else ', with --rate HZ'}. Its channels: {_listed(source, signals)}.",
-        is_certain=all(channels[index].role or role_by_name(channels[index]) for index in signals)
-        or all((channels[index].rate_hz or 100) < 10 for index in signals),
+        f"{'' if timed else ', with --rate HZ'}. Its channels: {_listed(source, signals)}."
     )
-
-
-class NoSignalError(InputError):
-    """No channel is known to be an ECG or a PPG. With `is_certain`, each is something else."""
-
-    def __init__(self, message: str, is_certain: bool = False) -> None:
-        super().__init__(message)
-        self.is_certain = is_certain
 
 
 def _listed(source: Source, indices: list[int] | range) -> str:

@@ -340,7 +340,8 @@ class _Follower:
         known = np.isfinite(stamps)
         if not known.all():
             latest = np.maximum.accumulate(np.where(known, np.arange(len(stamps)), -1))
-            stamps = np.append(stamps, self._last_stamp)[latest]
+            before = stamps[known.argmax()] if math.isnan(self._last_stamp) else self._last_stamp
+            stamps = np.append(stamps, before)[latest]
         if len(stamps):
             self._last_stamp = stamps[-1]
         return stamps

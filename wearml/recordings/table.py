@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from wearml.errors import InputError
 from wearml.outputs import new_file
-from wearml.recordings.cells import find_decimal_mark, is_missing, tidy, to_number
+from wearml.recordings.cells import find_decimal_mark, is_missing, is_total, tidy, to_number
 from wearml.recordings.files import ByteFile
 from wearml.recordings.layout import (
     MAX_COLUMNS,
@@ -133,6 +133,10 @@ def read_table(path: str | PathLike[str]) -> Table:
     if last and len(rows) > 1 and len(last) < min(map(len, list(rows.values())[:-1])):
         warnings.warn(f"{path}: line {len(lines)} is cut off, and was left out.", stacklevel=2)
         del rows[len(lines)]
+    final = max(rows, default=0)
+    if len(rows) > 2 and is_total(rows[final][0]) and layout.value_columns:
+        warnings.warn(f"{path}: line {final} holds totals, and was left out.", stacklevel=2)
+        del rows[final]
     return Table(path, layout, rows)
 
 
@@ -154,7 +158,9 @@ def _body_rows(path: Path, lines: list[str], layout: Layout) -> Iterator[tuple[i
                 )
             if cells and layout.body + reader.line_num == len(lines) > number + 1:
                 raise csv.Error("a quote is never closed")
-            if any(cells) and not all(map(str.__eq__, map(column_key, cells), header)):
+            if not all(map(is_missing, cells)) and not all(
+                map(str.__eq__, map(column_key, cells), header)
+            ):
                 yield number, cells
             number = layout.body + reader.line_num + 1
     except csv.Error as error:

@@ -28,6 +28,7 @@ _BINARY_KINDS = {
     b"PAR1": "a Parquet file",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 # Padding on memory cards, the DOS end mark, and marks left inside files that were joined.
 _INVISIBLE = ("\x00", "\x1a", "\ufeff", "\u200b", "\u200e", "\u200f")
 
@@ -73,6 +74,8 @@ def _decode(decoder: io.IncrementalNewlineDecoder, block: bytes, name: str) -> s
 
 
 def _visible(text: str) -> str:
+    if "\x1b" in text:
+        text = _COLOUR_CODE.sub("", text)
     for character in _INVISIBLE:
         if character in text:
             text = text.replace(character, "")
