@@ -42,12 +42,19 @@ class Graph:
             self._constants[key] = tensor
         return self._constants[key].name
 
-    def op(self, kind: str, *operands: Operand, domain: str | None = None, **options: Any) -> str:
-        """Add an operator that has one output, and return that output's name."""
+    def op(
+        self,
+        kind: str,
+        *operands: Operand,
+        domain: str | None = None,
+        output: int = 0,
+        **options: Any,
+    ) -> str:
+        """Add an operator, and return the name of the one `output` that is wanted of it."""
         inputs = [item if isinstance(item, str) else self.constant(item) for item in operands]
-        output = self._new_name()
-        self._nodes.append(helper.make_node(kind, inputs, [output], domain=domain, **options))
-        return output
+        outputs = [""] * output + [self._new_name()]
+        self._nodes.append(helper.make_node(kind, inputs, outputs, domain=domain, **options))
+        return outputs[-1]
 
     def affine(self, rows: str, weights: np.ndarray, bias: np.ndarray | None = None) -> str:
         """`rows @ weights + bias`."""

@@ -21,11 +21,18 @@ _BLEND = 0.3
 def check_parity(
     onnx_bytes: bytes,
     predict: Callable[[np.ndarray], Prediction],
-    unseen: np.ndarray,
+    rows: np.ndarray,
     target_sd: np.ndarray,
+    *,
+    were_fitted: bool = False,
 ) -> dict[str, float]:
-    """Compare on rows that were not fitted, and refuse the export if any output differs."""
-    rows = _enough_rows(unseen[:_MAX_ROWS].astype(np.float32))
+    """Compare on rows that were not fitted, and refuse the export if any output differs.
+
+    Where there are too few of those, new rows are made between pairs of `rows`.
+    """
+    rows = np.random.default_rng(0).permutation(rows.astype(np.float32))[:_MAX_ROWS]
+    held_out = 0 if were_fitted else len(rows)
+    rows = np.vstack([rows[:held_out], _between(rows, max(MIN_ROWS - held_out, 0))])
     model = Model(onnx_bytes, path=Path("The exported model"))
     exported, fitted = model.predict(rows), predict(rows)
     errors = [np.abs(exported[i] - fitted[i]) / target_sd for i in range(3)]
@@ -37,7 +44,7 @@ def check_parity(
             f"{TOLERANCE:.1%} is allowed, so nothing was written. The fit is too delicate for "
             "float32: choose a smaller or more regularised model, or another family."
         )
-    return {"rows": len(rows), "worst_share_of_sd": worst}
+    return {"rows": len(rows), "held_out_rows": held_out, "worst_share_of_sd": worst}
 
 
 def part_alone(emit: Callable[[Graph, str], str], width: int, outputs: int) -> bytes:
@@ -50,9 +57,7 @@ def run_part(onnx_bytes: bytes, rows: np.ndarray) -> np.ndarray:
     return open_session(onnx_bytes).run(None, {INPUT: rows.astype(np.float32)})[0]
 
 
-def _enough_rows(rows: np.ndarray) -> np.ndarray:
-    """Where there are too few, add rows that lie between pairs of them, with the first's gaps."""
+def _between(rows: np.ndarray, count: int) -> np.ndarray:
     rng = np.random.default_rng(0)
-    first, second = rows[rng.integers(len(rows), size=(2, max(MIN_ROWS - len(rows), 0)))]
-    step = _BLEND * rng.random(first.shape, np.float32) * np.nan_to_num(second - first)
-    return np.vstack([rows, first + step])
+    first, second = rows[rng.integers(len(rows), size=(2, count))]
+    return first + _BLEND * rng.random(first.shape, np.float32) * np.nan_to_num(second - first)

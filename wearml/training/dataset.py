@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Dataset:
     table's or cohort's row that it came from."""
     sensor: Sensor | None = None
     """Set where the inputs come from the signal core."""
+    population: dict[str, Any] | None = None
+    """The `name`, `subjects` and `seed` of the cohort that the rows come from."""
     withheld_share: float = 0.0
     """Of the beats (cohort) or rows (table) on offer, those that gave no row here."""
     people_withheld: int = 0

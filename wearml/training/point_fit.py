@@ -6,6 +6,7 @@ import numpy as np
 
 from wearml.deploy.stages import HalfWidth
 from wearml.errors import InputError
+from wearml.evaluation.importance import wave_samples
 from wearml.progress import Progress, silent
 from wearml.runtime.model import Model
 from wearml.training import preparation, selection
@@ -35,7 +36,8 @@ def fit_point(
     used, from_base = dataset.columns(gathering.used), (0, earlier.shape[1])
     omittable = np.pad(used.omittable, from_base)
     optional = np.pad([name in used.optional for name in used.input_names], from_base)
-    scaling = preparation.fit_scaling(gathered, shared=family.takes_waveform)
+    samples = wave_samples(gathering.used) if family.takes_waveform else np.empty(0, int)
+    scaling = preparation.fit_scaling(gathered, shared=samples)
     scaled, missing = scaling.apply(gathered)
     check = preparation.fit_range_check(scaled, required=~optional, judged=~omittable)
     completion = preparation.fit_completion(scaled, missing, omittable, check, family)
@@ -45,7 +47,9 @@ def fit_point(
     mean, sd = remainder.mean(axis=0), remainder.std(axis=0)
     sd = np.where(sd > 0, sd, 1.0)
     targets = ((remainder - mean) / sd).astype(np.float32)
-    task = Task(completion.apply(scaled, missing), targets, dataset.people, recipe.seed)
+    task = Task(
+        completion.apply(scaled, missing), targets, dataset.people, recipe.seed, samples=samples
+    )
     hollow = Fitted(predict=lambda rows: rows, emit=lambda graph, rows: rows)
     point = PointModel(gathering, scaling, check, completion, hollow, mean, sd, carried)
     budget = _family_budget(recipe, point, task, dataset.target_names)
@@ -56,8 +60,7 @@ def fit_point(
 def _choose_inputs(dataset: Dataset, recipe: Recipe, base: Model | None) -> Gathering:
     ever_known = np.isfinite(dataset.inputs).any(axis=0)
     used = [name for name, known in zip(dataset.input_names, ever_known, strict=True) if known]
-    if base:
-        used = [name for name in used if name in recipe.input_names]
+    used = [name for name in used if name not in recipe.base_only]
     if recipe.selection.lasso:
         # Judged without the inputs that users may omit, since the model must do without them.
         extras = [name for name in used if dataset.omittable[dataset.input_names.index(name)]]

@@ -33,14 +33,15 @@ def with_omissions(dataset: Dataset, seed: int) -> Dataset:
     return dataclasses.replace(dataset, inputs=np.where(omitted, np.nan, dataset.inputs))
 
 
-def fit_scaling(inputs: np.ndarray, *, shared: bool = False) -> Scaling:
+def fit_scaling(inputs: np.ndarray, *, shared: np.ndarray | None = None) -> Scaling:
+    """The inputs at the indices `shared` get one offset and scale between them."""
     known = np.ma.masked_invalid(inputs.astype(float))
-    axis = None if shared else 0
-    mean, sd = np.ma.filled(known.mean(axis), 0), np.ma.filled(known.std(axis), 0)
+    mean, sd = np.ma.filled(known.mean(axis=0), 0), np.ma.filled(known.std(axis=0), 0)
+    if shared is not None and known[:, shared].count():
+        mean[shared], sd[shared] = known[:, shared].mean(), known[:, shared].std()
     # A constant input has no spread to go by: a hundredth of its size stands in.
     sd = np.where(sd > 1e-6 * np.abs(mean), sd, np.maximum(0.01 * np.abs(mean), 1e-6))
-    width = inputs.shape[1]
-    return Scaling(np.resize(mean, width), np.resize(1 / sd, width))
+    return Scaling(mean, 1 / sd)
 
 
 def fit_range_check(scaled: np.ndarray, required: np.ndarray, judged: np.ndarray) -> RangeCheck:

@@ -89,6 +89,8 @@ class Recipe:
     description: str = ""
     base: str | None = None
     """The model to fine-tune."""
+    base_only: tuple[str, ...] = ()
+    """Inputs that go to the base alone."""
     person_column: str | None = None
     seed: int = between(0, 0, _MAX_SEED)
     flash_kb: float | None = between(None, 1, 1e6)

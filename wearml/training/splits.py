@@ -15,12 +15,6 @@ def folds(people: np.ndarray, count: int, seed: int) -> list[np.ndarray]:
     return [place % count == fold for fold in range(min(count, everyone))]
 
 
-def person_weights(people: np.ndarray) -> np.ndarray:
-    """Weights of rows under which every person counts as one."""
-    _, person, rows = np.unique(people, return_inverse=True, return_counts=True)
-    return 1 / rows[person]
-
-
 def spread_sample(people: np.ndarray, size: int, seed: int) -> np.ndarray:
     """Indices of at most `size` rows, from as many different people as can be."""
     order = np.random.default_rng(seed).permutation(len(people))

@@ -31,6 +31,8 @@ class Task:
     budget_bytes: int | None = None
     """What the family's part of the graph may take. Sizes that a recipe leaves open follow it."""
     progress: Progress = silent
+    samples: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    """Indices of the inputs that make up a wave, for a family that `takes_waveform`."""
 
     def rows(self, chosen: np.ndarray) -> Self:
         return dataclasses.replace(
@@ -79,7 +81,7 @@ class Family(ABC):
     """A frozen dataclass, whose fields are the options in a recipe's `[model]` table."""
 
     takes_waveform: ClassVar[bool] = False
-    """All inputs then share one offset and scale, and none is clipped, so shapes are kept."""
+    """A wave's samples then share one offset and scale, and none is clipped: shapes are kept."""
     has_steps: ClassVar[bool] = False
     """One bit of an input can then move the output, so inputs must be exactly reproducible."""
 

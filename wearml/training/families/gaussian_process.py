@@ -19,7 +19,7 @@ from wearml.errors import InputError
 from wearml.settings import between
 from wearml.training.families.base import Family, Fitted, Task, each_target, side_by_side
 from wearml.training.families.covariance import Covariance, fit_covariance
-from wearml.training.splits import person_weights
+from wearml.evaluation.metrics import person_weights
 
 _EXACT_ROWS = 1500
 _MAX_EXACT_ROWS = 10_000

@@ -1,0 +1,36 @@
+"""`wearml predict`: a row of estimates for each row of a table."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wearml.cli.console import Force, note, progress_bars
+
+
+def command(
+    model: Annotated[str, typer.Argument(help="A shipped name, a bundle folder or an .onnx file.")],
+    table: Annotated[Path, typer.Argument(help="Measurements, or a 'recording' column of files.")],
+    out: Annotated[Path | None, typer.Option(help="The CSV to write. Default: stdout.")] = None,
+    force: Force = False,
+) -> None:
+    """Estimate, with intervals and flags, for each row of measurements or of recordings."""
+    from wearml.outputs import check_file
+    from wearml.recordings.table import read_table, write_table
+    from wearml.runtime.bundle import load_model
+    from wearml.training.prediction import FLAGS, predict_table
+
+    if out:
+        check_file(out, force=force)
+    opened = load_model(model)
+    with progress_bars() as progress:
+        columns = predict_table(opened, read_table(table), progress)
+    write_table(out or sys.stdout, columns, force=force)
+
+    flags = Counter(columns[FLAGS])
+    counts = [f"{count} {flag or 'without a flag'}" for flag, count in flags.most_common()]
+    note(f"{flags.total()} rows: {', '.join(counts)}.")
+    if opened.manifest.standing == "simulated":
+        note("This model learned from simulated people only: on real ones, it may err by more.")
