@@ -28,9 +28,9 @@ def command(
     force: Force = False,
 ) -> None:
     """Train a model, score it on unseen people, and write it as a bundle."""
+    from wearml.evaluation.tables import headline, score_table, skill_warnings
     from wearml.outputs import check_folder
     from wearml.runtime.bundle import MODEL, TEST_VECTORS
-    from wearml.training.card import SCORE_HEADER, score_tables
     from wearml.training.fine_tuning import tuning_recipe
     from wearml.training.recipe import load_recipe, shipped_recipes
     from wearml.training.sources import load_dataset
@@ -45,7 +45,7 @@ def command(
     with progress_bars() as progress:
         standing = "simulated" if simulated else "real"
         data = load_dataset(plan, cohort=cohort, table=table, standing=standing, progress=progress)
-        model = train(plan, data, out, force=force, progress=progress)
+        model, scores = train(plan, data, out, force=force, progress=progress)
 
     manifest, size = model.manifest, len(model.onnx_bytes)
     note(f"Wrote {out}: {manifest.family}, {size / 1000:.1f} kB in {MODEL}.")
@@ -53,5 +53,7 @@ def command(
         facts = {"bundle": str(out), "family": manifest.family, "model_bytes": size}
         print_json(facts | {"parity": manifest.training["parity"], "scores": manifest.scores})
         return
-    for title, rows in score_tables(manifest.scores):
-        print_table(title, SCORE_HEADER, rows)
+    for title, assessment in scores.titled().items():
+        print_table(f"{title}. {headline(assessment)}", *score_table(assessment))
+        for warning in skill_warnings(assessment):
+            print(warning)

@@ -5,12 +5,11 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from wearml.evaluation.baselines import DEMOGRAPHICS, MEAN
+from wearml.evaluation.assessment import Assessment
+from wearml.evaluation.tables import headline, score_table, skill_warnings
 from wearml.runtime.manifest import Manifest, ModelInput
-from wearml.training.scoring import WITHOUT_OPTIONAL
 
-SCORE_HEADER = ("Target", "r", "RMSE", "MAE", "Covered", "MAE of the mean", "of demographics")
-
+_LEFT_OUT = ("nRMSE", "Bias", "95% limits")  # a bundle is small
 _STANDING = {
     "simulated": "It learned from simulated people only. Its scores and intervals hold for the "
     "simulator; on real people expect larger errors, and intervals that are too narrow.",
@@ -21,57 +20,28 @@ _STANDING = {
 }
 
 
-def score_tables(scores: Mapping[str, Any]) -> list[tuple[str, list[list[str]]]]:
-    """Titles, and rows under `SCORE_HEADER`."""
-    title = f"{scores['people']} {scores['standing']} people ({scores['method']})"
-    if WITHOUT_OPTIONAL not in scores:
-        return [(title, _score_rows(scores))]
-    return [
-        (f"{title}, without the optional inputs", _score_rows(scores[WITHOUT_OPTIONAL])),
-        ("The same people, with the optional inputs", _score_rows(scores)),
-    ]
-
-
-def model_card(manifest: Manifest) -> str:
-    scores, training = manifest.scores, manifest.training
+def model_card(manifest: Manifest, assessments: Mapping[str, Assessment]) -> str:
     lines = [
         f"# {_text(manifest.name)}",
         _text(manifest.description),
         f"Not a medical device. {_STANDING.get(manifest.standing, '')}",
-        "## Scores",
     ]
-    for title, rows in score_tables(scores):
-        lines += [f"{title}:", _table(SCORE_HEADER, rows)]
+    for title, assessment in assessments.items():
+        header, rows = score_table(assessment)
+        shown = [index for index, name in enumerate(header) if name not in _LEFT_OUT]
+        header, *rows = ([row[index] for index in shown] for row in (header, *rows))
+        lines += [f"## {title}", headline(assessment), _table(header, rows)]
+        lines += map(_text, skill_warnings(assessment))
     lines += [
-        f"Covered is the share of true values within the {manifest.interval_level:.0%} interval. "
-        "The last two columns are baselines that use no measurement. "
-        f"{scores['withheld_share']:.1%} of the data gave no estimate and is not scored; "
-        f"{scores['out_of_range_share']:.1%} of the rest was flagged out of range.",
+        f"Covered is the share of true values within the {manifest.interval_level:.0%} interval.",
         "## Model",
-        _table(("Part", "Value"), _facts(manifest, training)),
+        _table(("Part", "Value"), _facts(manifest, manifest.training)),
         "`model.onnx` takes `inputs`, float32 [rows, inputs] in the units and order of "
         "`manifest.json`, with NaN for an optional input that is unknown. It gives `estimate`, "
         "`low` and `high`, a column for each target, and `novelty`: above 1, the row is unlike "
         "the training data.",
     ]
     return "\n\n".join(filter(None, lines)) + "\n"
-
-
-def _score_rows(scores: Mapping[str, Any]) -> list[list[str]]:
-    def shown(found: Mapping[str, float], name: str, form: str) -> str:
-        return format(found[name], form).rstrip(".") if name in found else "-"
-
-    return [
-        [
-            name,
-            shown(found, "r", ".2f"),
-            shown(found, "rmse", "#.3g"),
-            shown(found, "mae", "#.3g"),
-            shown(found, "coverage", ".1%"),
-            *(shown(found["baselines"].get(b, {}), "mae", "#.3g") for b in (MEAN, DEMOGRAPHICS)),
-        ]
-        for name, found in scores["targets"].items()
-    ]
 
 
 def _facts(manifest: Manifest, training: Mapping[str, Any]) -> list[tuple[str, str]]:

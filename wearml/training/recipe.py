@@ -117,7 +117,6 @@ class Recipe:
     @classmethod
     def from_mapping(cls, table: Mapping[str, Any]) -> Self:
         recipe = read_settings(cls, table)
-        make_family(recipe.model)
         return recipe if recipe.sensor is None else _with_core_inputs(recipe)
 
     @property
@@ -154,7 +153,9 @@ def load_recipe(recipe: str | os.PathLike[str]) -> Recipe:
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not TOML in UTF-8 ({error}). Correct it.") from None
     try:
-        return _anchored(Recipe.from_mapping({"name": path.stem} | table), path.parent)
+        loaded = Recipe.from_mapping({"name": path.stem} | table)
+        make_family(loaded.model)  # refuses its options now, not after the data are made
+        return _anchored(loaded, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

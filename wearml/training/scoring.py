@@ -1,7 +1,7 @@
 """The scores that a bundle carries: from people whom the scored model had not seen."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,27 +10,49 @@ from wearml.training.dataset import Dataset
 from wearml.training.fitting import Trial, joined
 from wearml.training.intervals import conformal_quantile
 
-WITHOUT_OPTIONAL = "without_optional_inputs"
-
 _KEPT = ("r", "r_low", "r_high", "rmse", "mae", "bias", "sd", "coverage", "interval_width")
 _KEPT_OF_BASELINES = ("r", "rmse", "mae")
 _MIN_PEOPLE_WHO_CHANGE = 30
 
 
-def assess_trials(trials: Sequence[Trial], *, with_optional: bool = True) -> Assessment:
-    tests = [trial.test if with_optional else trial.test.without_demographics() for trial in trials]
-    prediction = joined([trial.predict(test) for trial, test in zip(trials, tests, strict=True)])
-    training = trials[0].training if len(trials) == 1 else None
-    return assess(Dataset.concatenate(tests), prediction, training=training)
+class TrialScores(NamedTuple):
+    method: str
+    given: Assessment
+    """With whatever optional inputs the data have."""
+    without_optional: Assessment | None
+
+    def titled(self) -> dict[str, Assessment]:
+        title = f"Scores, {self.method}"
+        if self.without_optional is None:
+            return {title: self.given}
+        return {
+            f"{title}, without the optional inputs": self.without_optional,
+            f"{title}, with them": self.given,
+        }
+
+    def stored(self) -> dict[str, Any]:
+        """The main figures only, since a bundle is small; `wearml evaluate` gives the rest."""
+        scores = {"method": self.method} | _brief(self.given)
+        if self.without_optional:
+            scores["without_optional_inputs"] = _brief(self.without_optional)
+        return scores
 
 
-def stored_scores(trials: Sequence[Trial]) -> dict[str, Any]:
-    """The main figures only, since a bundle is small; `wearml evaluate` gives the rest."""
-    method = "held-out people" if len(trials) == 1 else f"{len(trials)}-fold by person"
-    scores = {"method": method} | _brief(assess_trials(trials))
-    if trials[0].test.columns(trials[0].model.input_names).omittable.any():
-        scores[WITHOUT_OPTIONAL] = _brief(assess_trials(trials, with_optional=False))
-    return scores
+def score_trials(trials: Sequence[Trial]) -> TrialScores:
+    def assessed(tests: list[Dataset]) -> Assessment:
+        prediction = joined([trial.predict(t) for trial, t in zip(trials, tests, strict=True)])
+        training = trials[0].training if len(trials) == 1 else None
+        return assess(Dataset.concatenate(tests), prediction, training=training)
+
+    tests = [trial.test for trial in trials]
+    has_optional = tests[0].columns(trials[0].model.input_names).omittable.any()
+    return TrialScores(
+        method="on held-out people" if len(trials) == 1 else f"{len(trials)}-fold by person",
+        given=assessed(tests),
+        without_optional=assessed([t.without_demographics() for t in tests])
+        if has_optional
+        else None,
+    )
 
 
 def change_half_widths(trials: Sequence[Trial], level: float) -> list[float | None]:

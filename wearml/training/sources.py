@@ -76,7 +76,8 @@ def recipe_of(model: Model, table: Place = None) -> Recipe:
         check_streaming(model)
         sensor = {"site": manifest.sensor.site, "channels": manifest.sensor.channels}
         sensor |= manifest.sensor.settings
-    stored = {k: v for k, v in manifest.training.items() if k in ("recordings", "noise")}
+    kept = ("recordings", "noise", "model", "selection")
+    stored = {name: table for name, table in manifest.training.items() if name in kept}
     settings = {
         "name": manifest.name,
         "inputs": [column.name for column in manifest.inputs if not column.optional],

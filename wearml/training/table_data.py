@@ -56,12 +56,15 @@ def table_dataset(
             f"{table.lines[int(np.argmin(kept))]}).",
             stacklevel=2,
         )
-    named = _named_people(table, recipe)
+    names = _person_names(table, recipe)
+    named = np.arange(len(table)) if names is None else np.unique(names, return_inverse=True)[1]
     # Copies must stay together, or a model is tested on what it was fitted to.
     from_core = [name not in PERSON_INPUTS for name in recipe.input_names]
     content = read.values[:, from_core] if sensor else np.hstack([read.values, targets])
     people = _join_copies(named[kept], content[kept])
-    facts = {"source": np.arange(len(table)), "person": named} | _demographics(table)
+    facts = {"source": np.arange(len(table))} | _demographics(table)
+    if names is not None:
+        facts["person_name"] = names
     return Dataset(
         inputs=read.values[kept],
         targets=targets[kept],
@@ -95,7 +98,7 @@ def _demographics(table: Table) -> dict[str, np.ndarray]:
     return found
 
 
-def _named_people(table: Table, recipe: Recipe) -> np.ndarray:
+def _person_names(table: Table, recipe: Recipe) -> np.ndarray | None:
     column = recipe.person_column or next((n for n in _PERSON_COLUMNS if n in table), None)
     if column is None:
         warnings.warn(
@@ -103,12 +106,12 @@ def _named_people(table: Table, recipe: Recipe) -> np.ndarray:
             "has several rows, add one, or the scores will flatter.",
             stacklevel=3,
         )
-        return np.arange(len(table))
+        return None
     names = [name.casefold() for name in table.text(column)]
     if "" in names:
         line = table.lines[names.index("")]
         raise InputError(f"{table.path}, line {line}: {column} is empty. Say whose row it is.")
-    return np.unique(names, return_inverse=True)[1]
+    return np.array(names)
 
 
 def _join_copies(people: np.ndarray, content: np.ndarray) -> np.ndarray:

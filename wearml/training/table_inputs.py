@@ -21,7 +21,7 @@ MISSING_INPUT = "missing_input"
 IMPOSSIBLE_INPUT = "impossible_input"
 UNREADABLE = "unreadable"
 
-_OPTIONS_AS_COLUMNS = "In a table, the columns rate_hz, ecg_channel and ppg_channel stand for --rate, --ecg and --ppg."
+_OPTIONS_AS_COLUMNS = "In a table, give those in columns rate_hz, ecg_channel and ppg_channel."
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def read_inputs(
 
 
 def read_column(table: Table, column: ModelInput) -> tuple[np.ndarray, dict[int, str]]:
-    """The values, NaN where they are absent or impossible; and a message for each impossible one."""
+    """The values, NaN where they are absent or impossible; and a message for the latter."""
     name = column.name
     source = "sex" if name == "is_male" and name not in table else name
     if source not in table:

@@ -1,9 +1,10 @@
 """From a recipe and its data to a bundle."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from wearml.runtime.manifest import Manifest, ModelInput, Target
 from wearml.runtime.model import Model, onnx_metadata
 from wearml.training.card import model_card
 from wearml.training.dataset import Dataset
-from wearml.training.exposure import fingerprint
+from wearml.training.exposure import exposure, fingerprint
 from wearml.training.fitting import Trial, run_trials
 from wearml.training.recipe import Recipe
-from wearml.training.scoring import change_half_widths, rounded, stored_scores
+from wearml.training.scoring import TrialScores, change_half_widths, rounded, score_trials
 from wearml.training.trained import TrainedModel
 from wearml.training.units import unit_of
 
@@ -27,37 +28,44 @@ _TEST_VECTORS = 8
 _ROWS_IN_A_BLEND = 5
 
 
+class Outcome(NamedTuple):
+    model: Model
+    scores: TrialScores
+
+
 def train(
     recipe: Recipe, dataset: Dataset, out: Path, *, force: bool = False, progress: Progress = silent
-) -> Model:
+) -> Outcome:
     """Fit, score, export, check the export, and write the bundle."""
+    base = load_model(recipe.base) if recipe.base else None
+    if base and (known := exposure(base, dataset)) and known.seen.any():
+        warnings.warn(
+            f"{base.manifest.name} was itself trained on some of these people, so the scores "
+            "flatter. Tune it on other people.",
+            stacklevel=2,
+        )
     model, trials = run_trials(dataset, recipe, progress=progress)
-    seen = (trials[0].training if len(trials) == 1 else dataset).columns(model.input_names)
-    manifest = _manifest(recipe, dataset, model, trials, seen)
+    dataset, scores = dataset.columns(model.input_names), score_trials(trials)
+    seen = trials[0].training.columns(model.input_names) if len(trials) == 1 else dataset
+    manifest = _manifest(
+        recipe, seen, model, base, change_half_widths(trials, recipe.interval_level)
+    )
     onnx_bytes = model.onnx_bytes(onnx_metadata(manifest))
     if recipe.flash_kb and len(onnx_bytes) > 1000 * recipe.flash_kb:
         raise InputError(
             f"The model takes {len(onnx_bytes) / 1000:.1f} kB, over the flash_kb of "
             f"{recipe.flash_kb:g}. Raise that, or leave the model's sizes open so that they adapt."
         )
-    unseen = Dataset.concatenate([trial.test for trial in trials]).columns(model.input_names)
-    rows = [unseen.inputs] + [unseen.without_demographics().inputs] * bool(unseen.omittable.any())
-    sd = seen.targets.std(axis=0)
-    parity = check_parity(
-        onnx_bytes, model.predict, np.vstack(rows), sd, were_fitted=len(trials) > 1
-    )
-    training = manifest.training | {"parity": rounded(parity)}
-    examples = dataset.columns(model.input_names)
+    training = manifest.training | {"parity": rounded(_parity(onnx_bytes, model, trials, seen))}
+    examples = probe_rows(dataset) if dataset.population else _blends(dataset)
     if dataset.population:
-        examples = probe_rows(examples)
         training["test_vector_labels"] = rounded(examples.targets.tolist())
-    else:
-        examples = _blends(examples)
-    manifest = dataclasses.replace(manifest, training=training)
+    manifest = dataclasses.replace(manifest, training=training, scores=scores.stored())
     inputs = examples.inputs.copy()
     inputs[1::2] = examples.without_demographics().inputs[1::2]
-    card = model_card(manifest)
-    return write_bundle(out, manifest, onnx_bytes, test_inputs=inputs, card=card, force=force)
+    card = model_card(manifest, scores.titled())
+    written = write_bundle(out, manifest, onnx_bytes, test_inputs=inputs, card=card, force=force)
+    return Outcome(written, scores)
 
 
 def probe_rows(dataset: Dataset) -> Dataset:
@@ -70,17 +78,30 @@ def probe_rows(dataset: Dataset) -> Dataset:
 
 
 def _blends(dataset: Dataset) -> Dataset:
-    """Means of several rows, since test vectors travel with the firmware and people's data must not."""
+    """Means of several rows: test vectors travel with the firmware, and nobody's data may."""
     chosen = np.random.default_rng(0).integers(len(dataset), size=(_ROWS_IN_A_BLEND, _TEST_VECTORS))
     inputs = np.ma.masked_invalid(dataset.inputs[chosen]).mean(axis=0).filled(np.nan)
     return dataclasses.replace(dataset.rows(chosen[0]), inputs=inputs)
 
 
+def _parity(
+    onnx_bytes: bytes, model: TrainedModel, trials: Sequence[Trial], seen: Dataset
+) -> dict[str, float]:
+    tested = Dataset.concatenate([trial.test for trial in trials]).columns(model.input_names)
+    rows = tested.inputs
+    if tested.omittable.any():
+        rows = np.vstack([rows, tested.without_demographics().inputs])
+    sd = seen.targets.std(axis=0)
+    return check_parity(onnx_bytes, model.predict, rows, sd, were_fitted=len(trials) > 1)
+
+
 def _manifest(
-    recipe: Recipe, dataset: Dataset, model: TrainedModel, trials: Sequence[Trial], seen: Dataset
+    recipe: Recipe,
+    seen: Dataset,
+    model: TrainedModel,
+    base: Model | None,
+    changes: Sequence[float | None],
 ) -> Manifest:
-    base = load_model(recipe.base) if recipe.base else None
-    changes = change_half_widths(trials, recipe.interval_level)
     targets = (
         Target(name, unit_of(name), *rounded([values.mean(), values.std(), change]))
         for name, values, change in zip(seen.target_names, seen.targets.T, changes, strict=True)
@@ -90,13 +111,14 @@ def _manifest(
         "people": seen.people_count,
         "rows": len(seen),
         "model": recipe.model,
+        "selection": dataclasses.asdict(recipe.selection),
         "chosen": rounded(chosen),
-        "seen": fingerprint(trials[0].training if len(trials) == 1 else dataset, base),
+        "seen": fingerprint(seen, base),
     }
-    if dataset.population:
-        observation = "recordings" if dataset.sensor else "noise"
+    if seen.population:
+        observation = "recordings" if seen.sensor else "noise"
         training[observation] = dataclasses.asdict(getattr(recipe, observation))
-        training["population"] = dataset.population
+        training["population"] = seen.population
     if base:
         training["base"] = f"{base.manifest.name} ({base.checksum[:8]})"
     return Manifest(
@@ -105,12 +127,11 @@ def _manifest(
         inputs=tuple(_described(name, seen) for name in seen.input_names),
         targets=tuple(targets),
         family=chosen.get("family") or recipe.model.get("family", "auto"),
-        sensor=dataset.sensor,
-        feature_set_version=FEATURE_SET_VERSION if dataset.sensor else None,
+        sensor=seen.sensor,
+        feature_set_version=FEATURE_SET_VERSION if seen.sensor else None,
         interval_level=recipe.interval_level,
-        standing=_standing(dataset, base),
+        standing=_standing(seen, base),
         training=training,
-        scores=stored_scores(trials),
         seed=recipe.seed,
     )
 

@@ -16,10 +16,10 @@ from wearml.deploy.graph import Graph
 from wearml.deploy.layers import emit_kernel
 from wearml.deploy.parity import TOLERANCE, part_alone, run_part
 from wearml.errors import InputError
+from wearml.evaluation.metrics import person_weights
 from wearml.settings import between
 from wearml.training.families.base import Family, Fitted, Task, each_target, side_by_side
 from wearml.training.families.covariance import Covariance, fit_covariance
-from wearml.evaluation.metrics import person_weights
 
 _EXACT_ROWS = 1500
 _MAX_EXACT_ROWS = 10_000
