@@ -1,4 +1,6 @@
-"""Parses blocks of delimited text into columns: numpy's parser where it is safe, else by cell."""
+"""Parses blocks of delimited text into columns, each by the quickest way that is safe for it:
+as plain decimals, with numpy's parser, or cell by cell.
+"""
 
 import contextlib
 import math
@@ -17,6 +19,7 @@ from wearml.recordings.cells import (
     to_number,
 )
 from wearml.recordings.dates import DateColumn
+from wearml.recordings.digits import Rectangle
 from wearml.recordings.layout import SPACES, Layout, is_comment, split_cells
 from wearml.recordings.source import Block, Log, Samples
 
@@ -78,6 +81,8 @@ class ColumnParser:
             ):
                 return None
             text = text.replace('"', "")
+        if (block := self._plain_decimals(text)) is not None:
+            return block
         if self._decimal == "," and separator != ",":
             if "." in text and not self._dates:
                 return None
@@ -93,6 +98,41 @@ class ColumnParser:
             return None
         return {column: self._finish(column, table[str(column)]) for column in self._kinds}
 
+    def _plain_decimals(self, text: str) -> Block | None:
+        separator, decimal = self._layout.separator, self._decimal or "."
+        if " " in text and separator != SPACES and not self._dates:
+            text = text.replace(f"{separator} ", separator)
+        if decimal == separator or (separator == SPACES and ("  " in text or "\n " in f"\n{text}")):
+            return None
+        cells = Rectangle(text, separator)
+        if not self._has_width(text, cells.width, cells.rows) or cells.width <= max(self._kinds):
+            return None
+        columns = {}
+        for column, kind in self._kinds.items():
+            values = (
+                cells.fixed_width_cells(column) if kind == "date" else self._decimals(cells, column)
+            )
+            if values is None:
+                return None
+            columns[column] = values
+        return {column: self._finish(column, values) for column, values in columns.items()}
+
+    def _decimals(self, cells: Rectangle, column: int) -> Samples | None:
+        decimal, as_integers = self._decimal or ".", self._kinds[column] == "integer stamp"
+        values, others = cells.numbers(column, decimal, as_integers=as_integers)
+        if len(others) > (0 if as_integers else len(values) // 20):
+            return None
+        numbers = [to_number(cell, decimal) for cell in cells.cells(column, others)]
+        values[others] = numbers
+        return None if None in numbers else values
+
+    def _has_width(self, text: str, cells: int, rows: int) -> bool:
+        """Whether rows of this many cells fit the header. Cells beyond it must be empty."""
+        spare = cells - len(self._layout.names)
+        if spare > 0 and text.count(self._layout.separator * spare + "\n") < rows:
+            return False
+        return cells >= self._least_cells
+
     def _is_rectangular(self, text: str) -> bool:
         """numpy does not count the cells of a row when it is given columns to read."""
         codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
@@ -105,10 +145,7 @@ class ColumnParser:
         counts = np.diff(marks.searchsorted(ends, side="right"), prepend=0)
         counts = counts[np.diff(ends, prepend=-1) > 1]
         cells = int(counts[0]) + (self._layout.separator != SPACES)
-        spare = cells - len(self._layout.names)
-        if spare > 0 and text.count(self._layout.separator * spare + "\n") < len(counts):
-            return False
-        return bool((counts == counts[0]).all()) and cells >= self._least_cells
+        return bool((counts == counts[0]).all()) and self._has_width(text, cells, len(counts))
 
     def _load(self, text: str) -> Samples | None:
         separator = self._layout.separator

@@ -32,9 +32,10 @@ class DateColumn:
 
     def seconds(self, cells: Sequence[str] | Samples) -> Samples:
         """NaN where a cell holds no time."""
-        if len(cells) and _ISO.match(cells[0]) and (quick := self._iso(cells)) is not None:
+        is_iso = len(cells) and _ISO.match(_as_text(cells[0]))
+        if is_iso and (quick := self._iso(cells)) is not None:
             return quick
-        return np.array([self._one(cell) for cell in cells], np.float64)
+        return np.array([self._one(_as_text(cell)) for cell in cells], np.float64)
 
     def _iso(self, cells: Sequence[str] | Samples) -> Samples | None:
         try:
@@ -87,6 +88,10 @@ class DateColumn:
         self._day = self._day + min(steps, key=abs) if steps else next(iter(days.values()))
         self._date = date
         return True
+
+
+def _as_text(cell: str | bytes) -> str:
+    return cell.decode(errors="replace") if isinstance(cell, bytes) else cell
 
 
 def _readings(date: str) -> dict[str, int]:
