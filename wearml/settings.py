@@ -3,9 +3,11 @@
 import dataclasses
 import difflib
 import math
+import tomllib
 import types
 import typing
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from wearml.errors import InputError
@@ -18,6 +20,14 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 def between(default: Any, low: float, high: float) -> Any:
     """A dataclass field whose numbers must stay within limits."""
     return dataclasses.field(default=default, metadata={"limits": (low, high)})
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The caller puts the path before the message, as it does for the errors that follow."""
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"It is not TOML in UTF-8 ({error}). Correct it.") from None
 
 
 def read_settings(kind: type[Settings], table: Mapping[str, Any], section: str = "") -> Settings:

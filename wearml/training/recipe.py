@@ -3,7 +3,6 @@
 import dataclasses
 import fnmatch
 import os
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +13,7 @@ from wearml.recordings.table import column_key
 from wearml.resources import RECIPES_DIR
 from wearml.runtime.manifest import Sensor
 from wearml.runtime.person import PERSON_INPUTS
-from wearml.settings import between, read_settings, suggestion
+from wearml.settings import between, read_settings, read_toml, suggestion
 from wearml.simulator.sensor import SensorSetup
 from wearml.training.families import make_family
 
@@ -149,11 +148,7 @@ def load_recipe(recipe: str | os.PathLike[str]) -> Recipe:
             f"{', '.join(shipped_recipes())}."
         )
     try:
-        table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8 ({error}). Correct it.") from None
-    try:
-        loaded = Recipe.from_mapping({"name": path.stem} | table)
+        loaded = Recipe.from_mapping({"name": path.stem} | read_toml(path))
         make_family(loaded.model)  # refuses its options now, not after the data are made
         return _anchored(loaded, path.parent)
     except InputError as error:
