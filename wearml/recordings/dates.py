@@ -38,13 +38,21 @@ class DateColumn:
         return np.array([self._one(_as_text(cell)) for cell in cells], np.float64)
 
     def _iso(self, cells: Sequence[str] | Samples) -> Samples | None:
+        zone_s = 0
+        if isinstance(cells, np.ndarray) and cells.dtype.kind == "S":
+            # numpy is five times slower with a zone, so one that all cells share is cut off.
+            zone = re.search(rb"(?<=\d)(?:Z|([+-])(\d\d):?(\d\d))$", cells[0])
+            if zone and np.strings.endswith(cells, zone[0]).all():
+                cells = cells.astype(f"S{zone.start()}")
+                zone_s = _zone_s(*(part and part.decode() for part in zone.groups()))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # numpy applies a zone's offset, and says so
-                moments = np.array(cells, "datetime64[ns]")
+                # From objects: numpy crashes if it warns or fails in a cast from an array of bytes.
+                moments = np.array(cells, object).astype("datetime64[ns]")
         except (ValueError, OverflowError):
             return None
-        nanoseconds = moments.astype(np.int64)
+        nanoseconds = moments.astype(np.int64) - zone_s * 10**9
         if self.origin_s is None:
             self.origin_s = int(nanoseconds[0]) // 10**9
         if abs(self.origin_s) > 9 * 10**9:
@@ -71,9 +79,7 @@ class DateColumn:
             cycle = _DAY_S if match["hour"] else 3600
             whole += round((self._last_s - whole) / cycle) * cycle * (self.origin_s is not None)
             self._last_s = whole
-        if match["sign"]:
-            zone_s = 3600 * int(match["zone_h"]) + 60 * int(match["zone_m"] or 0)
-            whole -= zone_s if match["sign"] == "+" else -zone_s
+        whole -= _zone_s(match["sign"], match["zone_h"], match["zone_m"])
         if self.origin_s is None:
             self.origin_s = whole
         return whole - self.origin_s + float(f"0.{match['fraction'] or 0}")
@@ -88,6 +94,10 @@ class DateColumn:
         self._day = self._day + min(steps, key=abs) if steps else next(iter(days.values()))
         self._date = date
         return True
+
+
+def _zone_s(sign: str | None, hours: str | None, minutes: str | None) -> int:
+    return (3600 * int(hours or 0) + 60 * int(minutes or 0)) * (-1 if sign == "-" else 1)
 
 
 def _as_text(cell: str | bytes) -> str:

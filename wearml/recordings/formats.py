@@ -36,7 +36,7 @@ def plain_stem(path: Path) -> str:
 
 def open_file(path: Path, options: TextOptions) -> Source:
     """Open a file, a WFDB record's name, or a folder that holds one recording."""
-    if header := _wfdb_header(path):
+    if header := wfdb_header(path):
         from wearml.recordings.wfdb_records import WfdbSource
 
         return WfdbSource(header)
@@ -117,7 +117,8 @@ def _wfdb_parts(header: Path) -> set[str]:
     return (names | {f"{name}.hea" for name in names}) - {header.name}
 
 
-def _wfdb_header(path: Path) -> Path | None:
+def wfdb_header(path: Path) -> Path | None:
+    """The header of the WFDB record that a path names, if it names one."""
     if not path.name:
         return None
     if not path.is_file():

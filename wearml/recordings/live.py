@@ -194,6 +194,8 @@ def paced(
             for role, samples in (chunk or {}).items():
                 held[role].append(samples)
                 received[role] += len(samples)
+        if not any(held.values()):
+            return
         # Against a target clock, so that time spent between steps does not add up.
         time.sleep(max(0.0, began + step * _PACE_STEP_S - time.monotonic()))
         yield {

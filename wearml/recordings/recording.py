@@ -8,6 +8,7 @@ import numpy as np
 
 from wearml.errors import InputError
 from wearml.recordings.conditioning import Conditioner
+from wearml.recordings.live import paced
 from wearml.recordings.roles import assign_roles, label, scale_of
 from wearml.recordings.source import REPAIRS, Log, Samples, Source, Timing
 from wearml.recordings.stamps import MAX_DROPOUT_S
@@ -38,6 +39,8 @@ class Recording:
         self._opening = Log()
         self.log = Log()
         """What the latest reading has repaired and noticed."""
+        self.duration_s = 0.0
+        """How far it has come."""
         given = {role: _given_rate(rate_hz, role) for role in self._roles}
         by_index = {i: given[role] for role, indices in self._roles.items() for i in indices}
         timings = source.timing(by_index, self._opening)
@@ -53,18 +56,32 @@ class Recording:
         self.rates_hz = {role: self._conditioner(role).rate_hz for role in self._roles}
         self.log.warnings += self._opening.warnings
 
-    def chunks(self) -> Iterator[Chunk]:
-        """Read from the start, in bounded memory. A missing sample is NaN."""
-        self.log = Log(warnings=list(self._opening.warnings))
-        stages = {i: self._conditioner(role) for role, each in self._roles.items() for i in each}
+    def chunks(self, speed: float | None = None) -> Iterator[Chunk]:
+        """Read from the start, in bounded memory. A missing sample is NaN.
+
+        With `speed`, a file's samples come as a device's would, that many times as fast.
+        """
+        self.log, self.duration_s = Log(warnings=list(self._opening.warnings)), 0.0
+        counts = dict.fromkeys(self._roles, 0)
         try:
-            for block in self.source.blocks(self._wanted, self.log):
-                yield from self._conditioned(block, stages, final=False)
+            chunks = self._chunks()
+            if speed and not self.source.is_live:
+                chunks = paced(chunks, self.rates_hz, speed)
+            for chunk in chunks:
                 if self.stopped and not self.source.is_live:
-                    break
-            yield from self._conditioned(dict.fromkeys(stages, np.empty(0)), stages, final=True)
+                    return
+                for role in chunk.keys() - {"accel"}:
+                    counts[role] += len(chunk[role])
+                    self.duration_s = max(self.duration_s, counts[role] / self.rates_hz[role])
+                yield chunk
         finally:
             self.source.close()
+
+    def _chunks(self) -> Iterator[Chunk]:
+        stages = {i: self._conditioner(role) for role, each in self._roles.items() for i in each}
+        for block in self.source.blocks(self._wanted, self.log):
+            yield from self._conditioned(block, stages, final=False)
+        yield from self._conditioned(dict.fromkeys(stages, np.empty(0)), stages, final=True)
 
     def stop(self) -> None:
         """Make `chunks` end early, with all that has been read. Safe in a signal handler."""
@@ -84,6 +101,7 @@ class Recording:
         return {
             "input": self.name,
             "format": self.source.kind,
+            "duration_s": self.duration_s,
             "channels": {
                 role: {
                     "name": ", ".join(label(self.source, index) for index in indices),

@@ -231,7 +231,9 @@ class RowSource(Source):
         if group.clock in self.units_s and (column.unit == "date" or not self.options.time_unit):
             return self.units_s[group.clock], basis
         if unit:
-            return SECONDS_PER_UNIT[unit], f"{basis} ({unit})"
+            return SECONDS_PER_UNIT[
+                unit
+            ], f"{basis} (as {unit})" if self.options.time_unit else basis
         origin = self.origins.get(group.clock, 0.0)
         for unit in ("s", "ms", "us", "ns"):
             rate_hz = 1 / (period * SECONDS_PER_UNIT[unit])

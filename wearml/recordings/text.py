@@ -52,7 +52,7 @@ def line_blocks(source: Iterable[bytes], name: str, encoding: str | None = None)
     decoder = _decoder(start, name, encoding)
     pending = ""
     for block in itertools.chain([start], blocks, [b""]):
-        text = pending + _visible(_decode(decoder, block, name))
+        text = _visible(pending + _decode(decoder, block, name))
         end = text.rfind("\n") + 1
         if (text.find("\n") if end else len(text)) > MAX_LINE_BYTES:
             raise InputError(
