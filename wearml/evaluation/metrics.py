@@ -36,6 +36,17 @@ class Scores:
     interval_width: float = math.nan
 
 
+@dataclass(frozen=True)
+class Curve:
+    """Errors as something is varied."""
+
+    varied: str
+    values: list[float]
+    rmse: dict[str, list[float]]
+    """By target."""
+    withheld_share: list[float]
+
+
 def person_weights(people: np.ndarray) -> np.ndarray:
     """Weights of rows under which every person counts as one."""
     _, person, rows = np.unique(people, return_inverse=True, return_counts=True)

@@ -1,11 +1,12 @@
 """An assessment as text: the same tables serve the terminal, model cards and reports."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from wearml.evaluation.assessment import MODEL, Assessment, Comparison
 from wearml.evaluation.html import number, percent
-from wearml.evaluation.metrics import Scores
+from wearml.evaluation.metrics import Curve, Scores
 
 
 class Table(NamedTuple):
@@ -85,6 +86,38 @@ def standards_table(assessment: Assessment) -> Table:
     )
 
 
+def curve_table(curve: Curve) -> Table:
+    digits = {
+        name: decimals(max(filter(math.isfinite, v), default=1) or 1)
+        for name, v in curve.rmse.items()
+    }
+    rows = [
+        [
+            f"{value:g}",
+            *(number(errors[index], digits[name]) for name, errors in curve.rmse.items()),
+            percent(curve.withheld_share[index], 1),
+        ]
+        for index, value in enumerate(curve.values)
+    ]
+    return Table([curve.varied, *curve.rmse, "Withheld"], rows)
+
+
+def recordings_table(recordings: Sequence[Mapping[str, Any]]) -> Table:
+    counts = ("windows", "artefacts", "withheld")
+    rows = [
+        [
+            each["name"],
+            each["outcome"],
+            *(str(each[name]) for name in counts),
+            number(each["ppg_delay_ms"], 0),
+        ]
+        for each in recordings
+    ]
+    return Table(
+        ["Recording", "Outcome", "Windows", "Artefacts", "Withheld", "PPG delay, ms"], rows
+    )
+
+
 def skill_warnings(assessment: Assessment) -> list[str]:
     """A sentence for each target on which some baseline errs no more than the model."""
     found = []
@@ -107,6 +140,9 @@ def correlation(scores: Scores) -> str:
 
 
 def digits_for(comparison: Comparison) -> int:
-    """Decimals that show the largest RMSE to three figures."""
-    largest = max((s.rmse for s in comparison.scores.values() if s.rmse > 0), default=1.0)
-    return min(max(2 - math.floor(math.log10(largest)), 0), 8)
+    return decimals(max((s.rmse for s in comparison.scores.values() if s.rmse > 0), default=1.0))
+
+
+def decimals(error: float) -> int:
+    """As many as show this error to three figures."""
+    return min(max(2 - math.floor(math.log10(error)), 0), 8)
