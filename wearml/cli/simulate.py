@@ -19,9 +19,7 @@ def command(
         typer.Option(help="How many to accept. By default, the population's own number."),
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same subjects.")] = 0,
-    workers: Annotated[
-        int | None, typer.Option(help="Threads to use. By default, one for each core.")
-    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Cores to use. By default, all.")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,

@@ -110,7 +110,9 @@ def foot_s(wave: np.ndarray, rate_hz: float, arrival_s: float) -> float:
     # At a fast rate the upstroke outlasts the beat, and the wave repeats.
     part = wave.take(np.arange(start, stop), mode="wrap").astype(float)
     slopes = part[1:] - part[:-1]
-    steepest = int(slopes.argmax())
+    # In stiff arteries a reflection can steepen the upstroke again. The first rise is the front.
+    peaks = (slopes[:-1] >= slopes[1:]) & (slopes[:-1] > 0.5 * slopes.max())
+    steepest = int(peaks.argmax() if peaks.any() else slopes.argmax())
     risen = part[steepest] - part[: steepest + 1].min()
     return (start + steepest - _ratio(risen, slopes[steepest])) / rate_hz
 

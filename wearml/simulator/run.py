@@ -13,7 +13,7 @@ from wearml.simulator.cohort.writing import unfinished_cohort
 from wearml.simulator.populations import Population, load_population
 from wearml.simulator.populations.document import MOST_SUBJECTS
 from wearml.simulator.trials import make_shard
-from wearml.simulator.workers import check_version, cluster, threads
+from wearml.simulator.workers import check_version, cluster, this_machine, usable_cores
 
 _SHARD_SUBJECTS = 64
 _SHARD_BEATS = 512
@@ -34,10 +34,10 @@ def simulate_cohort(
     """Make a cohort of a shipped population or a TOML file, or resume an interrupted one.
 
     `subjects` counts those accepted, and defaults to the population's own number. The work runs
-    on `workers` threads (by default one a core), or on the Dask cluster at `scheduler`.
+    on `workers` of this machine's cores (by default all), or on the Dask cluster at `scheduler`.
     """
     if workers is not None and scheduler is not None:
-        raise InputError("--workers counts this machine's threads. Leave it out with --scheduler.")
+        raise InputError("--workers counts this machine's cores. Leave it out with --scheduler.")
     if workers is not None and workers < 1:
         raise InputError(f"--workers cannot be {workers}. Give 1 or more.")
     loaded = load_population(population)
@@ -45,7 +45,8 @@ def simulate_cohort(
     with unfinished_cohort(Path(out), plan, force=force) as cohort:
         missing = cohort.missing_shards()
         done = plan.subjects - sum(len(plan.indices(shard)) for shard in missing)
-        with threads(workers) if scheduler is None else cluster(scheduler) as pool:
+        local = min(workers or usable_cores(), max(len(missing) // 2, 1))
+        with this_machine(local) if scheduler is None else cluster(scheduler) as pool:
             progress(_STAGE, done, plan.subjects)
             for shard, content in pool.each(partial(_work, loaded, plan), missing):
                 cohort.add(shard, content)

@@ -24,20 +24,16 @@ _CALL_SIZE = 64
 
 def make_shard(population: Population, plan: Plan, shard: int) -> bytes:
     trials = _Trials(population)
-    waiting = [Draw(population, plan.seed, index) for index in plan.indices(shard)]
-    accepted: list[Draw] = []
-    for attempt in range(1, 1 + (1 if population.grid_size else _MOST_ATTEMPTS)):
-        kept = trials.run(waiting)
-        accepted += kept
-        waiting = [Draw(population, plan.seed, d.index, attempt) for d in waiting if d not in kept]
-        if not waiting or (not accepted and len(trials.rejections) >= _HOPELESS_DRAWS):
-            break
-    if not accepted or (waiting and not population.grid_size):
-        raise trials.hopeless()
+    accepted = trials.fill(plan.seed, plan.indices(shard))
     trials.run([other for draw in accepted for other in draw.other_states()])
     # The sort is stable, so each subject's rest stays ahead of its other states.
     rows = sorted(trials.rows, key=lambda row: row.subject)
     return encode(plan.stamp(shard), rows, sorted(trials.rejections))
+
+
+def accepted_draws(population: Population, seed: int, count: int) -> list[Draw]:
+    """The first subjects of the cohort with this seed, at rest."""
+    return _Trials(population).fill(seed, range(count))
 
 
 class _Trials:
@@ -46,6 +42,18 @@ class _Trials:
         self.rows: list[Row] = []
         self.rejections: list[Rejection] = []
         self._refusal = ""
+
+    def fill(self, seed: int, indices: range) -> list[Draw]:
+        """An accepted draw for each index. A point of a grid has one attempt, and may get none."""
+        population, accepted, waiting = self.population, list[Draw](), list(indices)
+        for attempt in range(1 if population.grid_size else _MOST_ATTEMPTS):
+            accepted += self.run([Draw(population, seed, index, attempt) for index in waiting])
+            waiting = sorted(set(waiting) - {draw.index for draw in accepted})
+            if not waiting or (not accepted and len(self.rejections) >= _HOPELESS_DRAWS):
+                break
+        if not accepted or (waiting and not population.grid_size):
+            raise self._hopeless()
+        return sorted(accepted, key=lambda draw: draw.index)
 
     def run(self, draws: Sequence[Draw]) -> list[Draw]:
         """Return those that were kept."""
@@ -59,7 +67,7 @@ class _Trials:
             kept += [d for d, result in zip(part, results, strict=True) if self._judge(d, result)]
         return kept
 
-    def hopeless(self) -> InputError:
+    def _hopeless(self) -> InputError:
         reason, count = Counter(each.reason for each in self.rejections).most_common(1)[0]
         remedy = self._refusal if reason == "impossible" else "Change its values or its limits."
         return InputError(
@@ -92,8 +100,8 @@ class _Trials:
         tables = self.population.tables
         first_beat = tables.beats - (tables.kept_beats or tables.beats)
         labels, beat_labels = measure(result, first_beat)
-        if not all(map(math.isfinite, labels.values())):
-            return self._reject(draw, "unmeasurable")
+        if unknown := [name for name, value in labels.items() if not math.isfinite(value)]:
+            return self._reject(draw, f"{unknown[0]} unmeasurable")
         fault = draw.fault(labels)
         if fault and not self.population.grid_size:
             return self._reject(draw, fault)

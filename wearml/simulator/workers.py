@@ -1,11 +1,25 @@
-"""Where shards are computed: on this machine's threads, or on a Dask cluster."""
+"""Where shards are computed: on this machine's cores, or on a Dask cluster."""
 
+import importlib
 import os
+import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from wearml._version import __version__
@@ -13,10 +27,11 @@ from wearml.errors import InputError
 
 _CONNECT_S = 10
 _RECOUNT_S = 5.0
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers(NamedTuple):
-    executor: Executor
+    submit: Callable[[Callable[[], bytes]], Future[bytes]]
     count: Callable[[], int]
     """How many tasks can run at once. A cluster's may change."""
 
@@ -28,7 +43,7 @@ class Workers(NamedTuple):
         running: dict[Future[bytes], int] = {}
         while True:
             for task in islice(waiting, max(self.count() + 2 - len(running), 0)):
-                running[self.executor.submit(work, task)] = task
+                running[self.submit(partial(work, task))] = task
             if not running:
                 return
             done = wait(running, _RECOUNT_S, FIRST_COMPLETED).done
@@ -38,20 +53,60 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def threads(count: int | None) -> Iterator[Workers]:
-    count = count or _usable_cores()
-    executor = ThreadPoolExecutor(count)
-    try:
-        yield Workers(executor, lambda: count)
-    finally:
-        executor.shutdown(cancel_futures=True)
+def this_machine(count: int) -> Iterator[Workers]:
+    """One worker is a thread of this process, and the others are processes.
+
+    A third of the work holds the GIL, so threads alone would not scale. The thread starts at once
+    and the processes join when they have loaded, so a short run never waits for them.
+    """
+    # Unlike multiprocessing, loky does not run the user's script again in each process.
+    from joblib.externals import loky
+
+    seats: SimpleQueue[Executor | None] = SimpleQueue()
+    seats.put(None)
+
+    def take_seat(work: Callable[[], bytes]) -> bytes:
+        seat = seats.get()
+        try:
+            return work() if seat is None else seat.submit(work).result()
+        finally:
+            seats.put(seat)
+
+    with ExitStack() as stack:
+        threads = ThreadPoolExecutor(count)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        if count > 1:
+            processes = loky.ProcessPoolExecutor(
+                count - 1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+            stack.callback(processes.shutdown, kill_workers=True)
+            for _ in range(count - 1):
+                processes.submit(os.getpid).add_done_callback(lambda _: seats.put(processes))
+        try:
+            yield Workers(partial(threads.submit, take_seat), lambda: count)
+        except BrokenExecutor:
+            raise InputError(
+                "A worker process died, perhaps for lack of memory. Repeat this command to "
+                "resume, with fewer --workers."
+            ) from None
+
+
+def _serve(parent: int) -> None:
+    """Prepare a worker process. Its parent answers Ctrl-C, and it never outlives its parent."""
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow, daemon=True).start()
+    importlib.import_module("wearml.simulator.run")
 
 
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
     """The scheduler gives the tasks of a lost worker to the others."""
-    from concurrent.futures import CancelledError
-
     from distributed import Client, KilledWorker
 
     try:
@@ -65,7 +120,7 @@ def cluster(address: str) -> Iterator[Workers]:
         if not client.nthreads():
             warnings.warn(f"Waiting for workers. Start some: dask worker {address}", stacklevel=1)
         executor = client.get_executor(pure=False)
-        yield Workers(executor, lambda: sum(client.nthreads().values()))
+        yield Workers(executor.submit, lambda: sum(client.nthreads().values()))
     except (CancelledError, KilledWorker, ConnectionError) as error:
         raise InputError(
             f"The cluster at {address} failed ({error or 'its scheduler is lost'}). Mend it, and "
@@ -81,7 +136,7 @@ def check_version(wanted: str) -> None:
         raise InputError(f"A worker has wearml {__version__}. Install {wanted} on every worker.")
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

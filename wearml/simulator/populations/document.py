@@ -1,21 +1,16 @@
 """A population's TOML file: finding it, laying it over its base, and checking its shape."""
 
-import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from wearml.errors import InputError
-from wearml.settings import between, read_settings, suggestion
+from wearml.settings import between, read_settings, read_toml, suggestion
 
 FORMAT_VERSION = 1
 MOST_SUBJECTS = 10_000_000
 _SHIPPED = Path(__file__).parent
 _MOST_BASES = 8
-
-
-def _table() -> Any:
-    return field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -27,8 +22,8 @@ class SitePlace:
 @dataclass(frozen=True)
 class StateTable:
     share: float = between(1.0, 0, 1)
-    values: dict[str, Any] = _table()
-    accept: dict[str, Any] = _table()
+    values: dict[str, Any] = field(default_factory=dict)
+    accept: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -40,19 +35,19 @@ class Document:
     network: str | None = None
     beats: int = between(1, 1, 1000)
     kept_beats: int | None = between(None, 1, 1000)
-    sites: dict[str, SitePlace] = _table()
-    grid: dict[str, tuple[float, ...]] = _table()
-    labels: dict[str, Any] = _table()
-    values: dict[str, Any] = _table()
-    subject: dict[str, Any] = _table()
-    heart: dict[str, Any] = _table()
-    valve: dict[str, Any] = _table()
-    wall: dict[str, Any] = _table()
-    blood: dict[str, Any] = _table()
-    beds: dict[str, Any] = _table()
-    rhythm: dict[str, Any] = _table()
-    accept: dict[str, Any] = _table()
-    states: dict[str, StateTable] = _table()
+    sites: dict[str, SitePlace] = field(default_factory=dict)
+    grid: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    labels: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)
+    subject: dict[str, Any] = field(default_factory=dict)
+    heart: dict[str, Any] = field(default_factory=dict)
+    valve: dict[str, Any] = field(default_factory=dict)
+    wall: dict[str, Any] = field(default_factory=dict)
+    blood: dict[str, Any] = field(default_factory=dict)
+    beds: dict[str, Any] = field(default_factory=dict)
+    rhythm: dict[str, Any] = field(default_factory=dict)
+    accept: dict[str, Any] = field(default_factory=dict)
+    states: dict[str, StateTable] = field(default_factory=dict)
 
 
 def shipped_names() -> list[str]:
@@ -76,10 +71,7 @@ def read(path: Path) -> Document:
 
 
 def _tables(path: Path, bases_left: int) -> dict[str, Any]:
-    try:
-        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"It is not TOML in UTF-8 ({error}). Correct it.") from None
+    tables = read_toml(path)
     version = tables.pop("format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(

@@ -17,6 +17,7 @@ from wearml.simulator.subject import AORTIC_VALVE, Subject, Ventricle, closed_lo
 from wearml.simulator.waves import REST
 
 _PER_SEGMENT = ("length_scale", "radius_scale", "stiffness_scale")
+_VALVES = (4, 4)
 _PINK_BEATS = 64
 _LEAST_SHARE = 0.5
 """Of its mean, below which a beat's length or strength never falls."""
@@ -85,9 +86,12 @@ class Draw:
             self._values[name] = self._formulas[name](self)
         return self._values[name]
 
-    def chance(self, key: str, *, per_segment: bool = False) -> Any:
-        chances = self._chances(key, len(self.population.network.names) if per_segment else 1)
-        return chances if per_segment else chances[0]
+    def chance(self, key: str, draw: str = "") -> Any:
+        if draw == "each_segment":
+            return self._chances(key, len(self.population.network.names))
+        if draw == "each_valve":
+            return self._chances(key, math.prod(_VALVES)).reshape(_VALVES)
+        return self._chances(key, 1)[0]
 
     def _chances(self, key: str, count: int) -> np.ndarray:
         # A hash of the name: adding a value to a population leaves every other draw as it was.
@@ -102,7 +106,8 @@ class Draw:
         table = {}
         for name, formula in formulas.items():
             value = self._evaluated(formula)
-            if value.ndim and name not in _PER_SEGMENT:
+            may_be_list = name in _PER_SEGMENT or (name, value.shape) == ("valve_scales", _VALVES)
+            if value.ndim and not may_be_list:
                 raise InputError(f"{formula.place} gives a list. Give one number.")
             table[name] = value if value.ndim else float(value)
         return table

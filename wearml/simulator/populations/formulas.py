@@ -21,8 +21,8 @@ _LONGEST = 1000
 class Scope(Protocol):
     def value(self, name: str) -> Any: ...
 
-    def chance(self, key: str, *, per_segment: bool = False) -> Any:
-        """Uniform between 0 and 1, and the same whenever the key is."""
+    def chance(self, key: str, draw: str = "") -> Any:
+        """Uniform between 0 and 1, as many as `draw` needs, and the same whenever the key is."""
 
 
 Term = Callable[[Scope], Any]
@@ -47,12 +47,17 @@ def _lognormal(chance: Any, median: Any, sd: Any, low: Any = 0.0, high: Any = np
     return np.exp(_normal(chance, np.log(median), sd, np.log(low), np.log(high)))
 
 
+def _scatter(chances: Any, sd: Any) -> Any:
+    return 1 + sd * ndtri(chances)
+
+
 _DRAWS: dict[str, Callable[..., Any]] = {
     "uniform": _uniform,
     "normal": _normal,
     "lognormal": _lognormal,
     "chance": lambda chance, share: np.float64(chance < share),
-    "each_segment": lambda chance, sd: 1 + sd * ndtri(chance),
+    "each_segment": _scatter,
+    "each_valve": _scatter,
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": lambda x: np.abs(x),
@@ -151,12 +156,10 @@ class Formula:
             raise self._fault(f"gives {name} the wrong arguments", f"Write {name}({usage}).")
         if name in _FUNCTIONS:
             return self._applied(function, arguments)
-        key, per_segment = f"{self._key}/{self._draws}", name == "each_segment"
+        key = f"{self._key}/{self._draws}"
         self._draws += 1
         terms = [self._compile(argument) for argument in arguments]
-        return lambda scope: function(
-            scope.chance(key, per_segment=per_segment), *[term(scope) for term in terms]
-        )
+        return lambda scope: function(scope.chance(key, name), *[term(scope) for term in terms])
 
     def _unreadable(self, text: str) -> InputError:
         return self._fault(
