@@ -1,12 +1,13 @@
 """One row of model inputs for a whole recording."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from wearml.recordings import open_recording
+from wearml.recordings import Recording, open_recording
 from wearml.runtime.beats import Beats
 from wearml.runtime.core import ARRIVAL_FEATURES
 from wearml.runtime.stream import Stream
@@ -14,16 +15,25 @@ from wearml.runtime.stream import Stream
 NO_BEATS = "no_beats"
 
 
+class ListedRecording(NamedTuple):
+    """A file, as a table's row names it."""
+
+    path: Path
+    rate_hz: float | None
+    channels: dict[str, str | None]
+
+    def open(self) -> Recording:
+        return open_recording(self.path, rate_hz=self.rate_hz, channels=self.channels, only=True)
+
+
 def usable_inputs(beats: Beats, names: Sequence[str]) -> np.ndarray:
     """The inputs of the beats that a device would give an estimate for."""
     return beats.model_inputs(names)[beats.usable(not set(ARRIVAL_FEATURES).isdisjoint(names))]
 
 
-def summarise_recording(
-    path: Path, names: Sequence[str], *, rate_hz: float | None, channels: Mapping[str, str | None]
-) -> tuple[np.ndarray, str]:
+def summarise_recording(listed: ListedRecording, names: Sequence[str]) -> tuple[np.ndarray, str]:
     """The median over usable beats; without any, NaN and the beats' commonest flags."""
-    recording = open_recording(path, rate_hz=rate_hz, channels=dict(channels), only=True)
+    recording = listed.open()
     stream = Stream(**{f"{role}_hz": rate for role, rate in recording.rates_hz.items()})
     parts = [stream.push(**chunk) for chunk in recording.chunks()]
     beats = Beats.concatenate([*parts, stream.flush()])

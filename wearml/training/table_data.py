@@ -56,13 +56,13 @@ def table_dataset(
             f"{table.lines[int(np.argmin(kept))]}).",
             stacklevel=2,
         )
-    names = _person_names(table, recipe)
+    names = person_names(table, recipe.person_column)
     named = np.arange(len(table)) if names is None else np.unique(names, return_inverse=True)[1]
     # Copies must stay together, or a model is tested on what it was fitted to.
     from_core = [name not in PERSON_INPUTS for name in recipe.input_names]
     content = read.values[:, from_core] if sensor else np.hstack([read.values, targets])
     people = _join_copies(named[kept], content[kept])
-    facts = {"source": np.arange(len(table))} | _demographics(table)
+    facts = {"source": np.arange(len(table))} | demographics(table)
     if names is not None:
         facts["person_name"] = names
     return Dataset(
@@ -87,7 +87,7 @@ def _exact_column(table: Table, name: str) -> np.ndarray:
     return values
 
 
-def _demographics(table: Table) -> dict[str, np.ndarray]:
+def demographics(table: Table) -> dict[str, np.ndarray]:
     """For baselines and scores by age, where the table gives them in a form that is understood."""
     found = {}
     for name in PERSON_INPUTS:
@@ -98,8 +98,9 @@ def _demographics(table: Table) -> dict[str, np.ndarray]:
     return found
 
 
-def _person_names(table: Table, recipe: Recipe) -> np.ndarray | None:
-    column = recipe.person_column or next((n for n in _PERSON_COLUMNS if n in table), None)
+def person_names(table: Table, column: str | None = None) -> np.ndarray | None:
+    """Whose each row is; None, with a warning, if the table does not say."""
+    column = column or next((n for n in _PERSON_COLUMNS if n in table), None)
     if column is None:
         warnings.warn(
             f"{table.path} has no person column, so each row counts as another person. If anyone "

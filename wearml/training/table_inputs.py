@@ -14,7 +14,7 @@ from wearml.recordings.table import Table
 from wearml.runtime.manifest import ModelInput
 from wearml.runtime.person import PERSON_INPUTS, person_inputs
 from wearml.training import units
-from wearml.training.recording_inputs import summarise_recording
+from wearml.training.recording_inputs import ListedRecording, summarise_recording
 
 RECORDING = "recording"
 MISSING_INPUT = "missing_input"
@@ -115,35 +115,45 @@ def _read_person_column(table: Table, name: str, source: str) -> tuple[np.ndarra
     return values, faults
 
 
-def _read_recordings(
-    table: Table, names: list[str], channels: Collection[str], read: TableInputs, progress: Progress
-) -> np.ndarray:
+def listed_recordings(table: Table, roles: Collection[str]) -> list[ListedRecording | None]:
+    """What each row names; None where its cell is empty."""
     if RECORDING not in table:
         raise InputError(
             f"{table.path} has no column {RECORDING}, and this model takes signals. Add one that "
             "names each row's file."
         )
+    blank = [""] * len(table)
     rates = table.numbers("rate_hz") if "rate_hz" in table else np.full(len(table), np.nan)
-    named = {role: table.text(f"{role}_channel") for role in channels if f"{role}_channel" in table}
+    named = {r: table.text(f"{r}_channel") if f"{r}_channel" in table else blank for r in roles}
+    return [
+        ListedRecording(
+            path=table.path.parent / file.replace("\\", "/"),
+            rate_hz=None if math.isnan(rates[row]) else float(rates[row]),
+            channels={role: named[role][row] or None for role in roles},
+        )
+        if file
+        else None
+        for row, file in enumerate(table.text(RECORDING))
+    ]
+
+
+def _read_recordings(
+    table: Table, names: list[str], channels: Collection[str], read: TableInputs, progress: Progress
+) -> np.ndarray:
     values = np.full((len(table), len(names)), np.nan, np.float32)
-    files, unreadable = table.text(RECORDING), []
-    for row, file in enumerate(files):
+    listed, unreadable = listed_recordings(table, channels), []
+    for row, recording in enumerate(listed):
         flags = MISSING_INPUT
         try:
-            if file:
-                values[row], flags = summarise_recording(
-                    table.path.parent / file.replace("\\", "/"),
-                    names,
-                    rate_hz=None if math.isnan(rates[row]) else float(rates[row]),
-                    channels={r: (named[r][row] or None) if r in named else None for r in channels},
-                )
+            if recording:
+                values[row], flags = summarise_recording(recording, names)
         except (InputError, OSError) as error:
             advice = f" {_OPTIONS_AS_COLUMNS}" if " --" in str(error) else ""
             read.faults[row], flags = f"{_where(table, row)}: {error}{advice}", UNREADABLE
             unreadable.append(row)
         read.withheld[row] = read.withheld[row] or flags
         progress("Reading recordings", row + 1, len(table))
-    if unreadable and len(unreadable) == sum(map(bool, files)):
+    if unreadable and len(unreadable) == sum(map(bool, listed)):
         raise InputError(read.faults[unreadable[0]])
     return values
 
