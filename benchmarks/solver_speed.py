@@ -1,10 +1,10 @@
-"""The solver's cost for a beat and subject beside the floor solver, and its use of two threads.
+"""The solver's cost for a beat and subject beside the floor solver, and its use of two cores.
 
 Our cost includes building each subject and every settling beat.
 """
 
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from benchmarks.common import acceptance_module
 from wearml.simulator.solver import simulate
 from wearml.simulator.subject import Subject, Ventricle, Wall, closed_loop_baseline
 
-SUBJECTS, ROUNDS = 128, 5
+SUBJECTS, ROUNDS = 96, 3
 FLOOR_HR_BPM = 60 / 0.824
 
 
@@ -39,11 +39,24 @@ def cost_ms(subjects: list[Subject]) -> tuple[float, float]:
     return spent_ms / sum(result.settling_beats for result in results), spent_ms / len(subjects)
 
 
-def wall_s(chunks: list[list[Subject]], threads: int) -> float:
-    start = time.perf_counter()
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(simulate, chunks))
-    return time.perf_counter() - start
+def solve(subjects: list[Subject]) -> None:
+    simulate(subjects)
+
+
+def two_core_gain(pool: Executor, subjects: list[Subject]) -> float:
+    """The quickest time for two halves one after the other, over that for both at once."""
+    halves = [subjects[::2], subjects[1::2]]
+    list(pool.map(solve, halves))
+    times = []
+    for _ in range(ROUNDS):
+        start = time.perf_counter()
+        for half in halves:
+            pool.submit(solve, half).result()
+        middle = time.perf_counter()
+        list(pool.map(solve, halves))
+        times.append((middle - start, time.perf_counter() - middle))
+    one, two = np.min(times, axis=0)
+    return one / two
 
 
 def main() -> None:
@@ -59,13 +72,13 @@ def main() -> None:
         simulate([base])
         subjects = varied(base, SUBJECTS)
         beat_ms, subject_ms = cost_ms(subjects)
-        chunks = [subjects[: SUBJECTS // 2], subjects[SUBJECTS // 2 :]]
-        one, two = np.min([[wall_s(chunks, n) for n in (1, 2)] for _ in range(ROUNDS)], axis=0)
         print(
             f"{name}: {beat_ms:.2f} ms a beat and subject, {beat_ms / floor_ms:.2f} times the "
-            f"floor (target: {target}); {subject_ms:.1f} ms a settled subject; "
-            f"two threads give {one / two:.2f} times one (target: 1.8)"
+            f"floor (target: {target}); {subject_ms:.1f} ms a settled subject"
         )
+        for kind, executor in (("processes", ProcessPoolExecutor), ("threads", ThreadPoolExecutor)):
+            with executor(2) as pool:
+                print(f"  two {kind}: {two_core_gain(pool, subjects):.2f} times one (target: 1.8)")
 
 
 if __name__ == "__main__":

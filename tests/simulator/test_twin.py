@@ -20,7 +20,7 @@ def test_the_twin_reproduces_the_measurements(twin):
     labels, _ = measure(twin.traces)
     assert [labels["sbp_mmhg"], labels["dbp_mmhg"]] == pytest.approx([125, 78], abs=0.15)
     assert labels["hr_bpm"] == pytest.approx(68, abs=0.1)
-    assert labels["pwv_mps"] == pytest.approx(8.0, rel=0.02)
+    assert labels["pwv_mps"] == pytest.approx(8.0, rel=0.001)
     assert 1 < twin.collinearity < 20
 
 

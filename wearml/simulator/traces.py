@@ -39,4 +39,4 @@ class Failure:
     """A subject that has no traces."""
 
     reason: str
-    """"diverged", "unsettled", or "no_ejection" when the aortic valve stays shut in a beat."""
+    """"diverged", "unsettled", or "no_ejection" if a beat has no whole ejection."""

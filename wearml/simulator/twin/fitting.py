@@ -17,10 +17,6 @@ ESTIMATES = (
     "compliance_ml_per_mmhg", "resistance_mmhg_s_per_ml",
 )  # fmt: skip
 
-# In stiff arteries the carotid's tangent foot jumps between two slopes, which leaves some speeds
-# with no model. So the fit uses the characteristic, plus the lead that wall viscosity gives the
-# simulated foot: 6% at 6 m/s and 2% at 10.
-_FOOT_LEAD_M2_PER_S2 = 2.2
 _CLOSE = 0.001
 _MOST_STEPS, _LONGEST_STEP, _NUDGE = 10, 0.5, 0.03
 _RESOLUTION = Resolution(settled_mmhg=0.03)
@@ -79,9 +75,6 @@ def _evaluate(
 
 def _outputs(traces: Traces) -> list[float]:
     labels, _ = measure(traces)
-    path_m = traces.path_m["thigh"] - traces.path_m["neck"]
-    speed_mps = path_m / (traces.transit_s["thigh"][0] - traces.transit_s["neck"][0])
-    labels["pwv_mps"] = speed_mps + _FOOT_LEAD_M2_PER_S2 / speed_mps
     return [labels[name] for name in (*MATCHED, *ESTIMATES)]
 
 
