@@ -146,7 +146,9 @@ def test_npy_fields_with_dates(tmp_path):
 
 def test_vectors_of_different_lengths_at_one_rate_are_reported(tmp_path):
     np.savez(tmp_path / "a.npz", ecg=ECG, ppg=SLOW_PPG)
-    assert "different lengths" in open_recording(tmp_path / "a.npz", rate_hz=250).log.warnings[0]
+    recording = open_recording(tmp_path / "a.npz", rate_hz=250)
+    recording.read()
+    assert "ppg ends at 6 s" in recording.log.warnings[0]
     assert_both_rates(open_recording(tmp_path / "a.npz", rate_hz={"ecg": 250, "ppg": 125}))
 
 

@@ -57,6 +57,12 @@ MESSY = {
     "unicode minus": CLEAN.replace("-", "\u2212"),
     "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
     "colour codes": CLEAN.replace("\n", "\x1b[0m\n"),
+    "printed frame": text("  ecg  ppg", range(len(T)), ECG, PPG, separator="  "),
+    "descriptions": CLEAN.replace("ppg\n", "ppg\nchest lead,arb. units\n"),
+    "rule": CLEAN.replace("ppg\n", "ppg\n---------\n"),
+    "remarks": with_lines("").replace("\n\n", "  # moved\n"),
+    "many facts": "".join(f"setting {n},{n}\n" for n in range(600)) + CLEAN,
+    "labels and commas": re.sub(r"(?m)^(.*\d);(.*)", r"ECG: \1 PPG: \2", GERMAN),
     "exponents": text("ecg,ppg", [f"{v:.6E}" for v in ECG], [f"{v:+.7e}" for v in PPG]),
     "letter case": CLEAN.replace("ecg,ppg", " Ecg , PPG "),
     "titles": "Resting study, day 2\nSubject,12\nExported,2024-03-01\n\n" + CLEAN,
@@ -141,6 +147,12 @@ def test_a_mark_that_may_be_either_is_settled_by_an_option(tmp_path):
         open_recording(path, rate_hz=250)
     assert open_recording(path, rate_hz=250, decimal="point").read()["ppg"][1] == 2012
     assert open_recording(path, rate_hz=250, decimal="comma").read()["ppg"][1] == 2.012
+
+
+def test_channels_that_share_a_column_are_refused(tmp_path):
+    path = save(tmp_path, text("sensor,value", ["ecg", "ppg"] * 100, ECG[:200]))
+    with pytest.raises(InputError, match="a column for each channel"):
+        open_recording(path, rate_hz=250, channels={"ecg": "value"})
 
 
 def test_unquoted_decimal_commas_between_commas_are_refused(tmp_path):

@@ -177,6 +177,13 @@ def test_serial_logs(line, tmp_path):
     np.testing.assert_array_equal(recording.read()["ppg"], PPG)
 
 
+def test_the_arduino_monitors_stamps_before_plain_rows(tmp_path):
+    stamps = [f"10:00:{t:06.3f} -> {value}" for t, value in zip(T, ECG, strict=True)]
+    recording = open_recording(save(tmp_path, text("10:00:00.000 -> ecg,ppg", stamps, PPG)))
+    assert recording.rates_hz == {"ecg": 250, "ppg": 250}
+    np.testing.assert_array_equal(list(recording.read().values()), [ECG, PPG])
+
+
 def test_a_sketch_that_prints_a_mark_while_the_leads_are_off(tmp_path):
     cells = np.where((N > 1000) & (N < 1600), "!", ECG.astype(str))
     signals = open_recording(save(tmp_path, text("ecg", cells)), rate_hz=250).read()

@@ -38,6 +38,7 @@ STAMPS = {
     "day first": ("Zeit", dates("%d.%m.%Y %H:%M:%S.%f", 3)),
     "month first": ("time", dates("%m/%d/%Y %I:%M:%S.%f %p")),
     "month names": ("time", dates('"%b %d, %Y %H:%M:%S.%f"')),
+    "elapsed": ("", [f"0 days 00:00:{t:09.6f}" for t in T]),
     "time of day": ("time", dates("%H:%M:%S.%f", 3)),
     "minutes": ("'Elapsed time'", dates("'%M:%S.%f'")),
     "whole seconds": ("time", dates("%Y-%m-%d %H:%M:%S")),
@@ -171,6 +172,12 @@ def test_a_rate_that_contradicts_the_stamps_is_reported(read):
     assert recording.rates_hz["ecg"] == 250 and "200 Hz, contradicts" in recording.log.warnings[0]
     recording, _ = read("time_s,ecg", T, ECG, rate_hz=100, time="none")
     assert recording.rates_hz["ecg"] == 100 and not recording.log.warnings
+
+
+def test_a_measured_time_is_not_a_clock(read):
+    recording, signals = read("arrival time,ecg", RNG.normal(200, 9, len(T)), ECG, rate_hz=250)
+    np.testing.assert_array_equal(signals["ecg"], ECG)
+    assert "do not advance" in recording.log.warnings[0]
 
 
 def test_no_rate_is_guessed(read):

@@ -44,8 +44,8 @@ def command(
         inputs = reading.find_inputs([path])
         described = [_recording(each, options, alone=len(inputs) == 1) for each in inputs]
     if as_json:
-        figures = [each for each, _ in described]
-        print_json(figures[0] if len(figures) == 1 else {"recordings": figures})
+        every = [figures for figures, _ in described]
+        print_json(every[0] if len(every) == 1 else {"recordings": every})
         return
     for figures, facts in described:
         print_table(f"{figures['input']}: {figures['kind']}", ("", ""), facts)

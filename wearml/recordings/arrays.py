@@ -24,7 +24,6 @@ from wearml.recordings.source import (
     Log,
     Samples,
     TextOptions,
-    Timing,
 )
 
 _RATE_NAMES = {
@@ -85,20 +84,6 @@ class ArraySource(RowSource):
             if channel.role == "time" and len(self._columns[place]) == length
         ]
         return [place for place in times if own & set(words(self.channels[place].name))] or times
-
-    def timing(self, given_hz: Mapping[int, float | None], log: Log) -> dict[int, Timing]:
-        timings = super().timing(given_hz, log)
-        lengths: dict[float | None, list[int]] = {}
-        for index, timing in timings.items():
-            if not self.clocks_for(index):
-                rate_hz = timing.rate_hz or given_hz[index]
-                lengths.setdefault(rate_hz, []).append(len(self._columns[index]))
-        if any(rate and max(each) > 1.1 * min(each) for rate, each in lengths.items()):
-            log.warn(
-                "Signals of different lengths were read at one rate. If their rates differ, "
-                "give each its own, as in --rate ecg=250,ppg=100."
-            )
-        return timings
 
     def rows(self, columns: Sequence[int], log: Log, *, lead_in: bool) -> Iterator[Block]:
         count = math.ceil(max(len(self._columns[column]) for column in columns) / BLOCK_SAMPLES)

@@ -30,7 +30,7 @@ _ACCOUNTANTS_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum(?:me)?|average|mean", re.IGNORECASE)
 DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ](?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4})"
+    r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ](?:\d{4}|\d\d)|[A-Za-z]{3,9} \d\d?,? \d{4}|\d{1,4} days?)"
 )
 _CLOCK = r"\d{1,3}:\d\d?(?::\d\d?)?(?:[.,:]\d{1,12})?(?: ?[AaPp][Mm])?"
 _ZONE = r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
@@ -41,7 +41,7 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|[mnuµμ]?(?:s|secs?|seconds?|v|volts?|g|a)|(?:milli|micro|nano)(?:seconds?|volts?)"
     r"|mm ?hg|k?pa|a\.?u\.?|n\.?u\.?|ad[cu]|lsb|counts?|raw|bpm|k?hz|k?ohms?|%|°?c|no[_ ]units?"
     r"|units?|[cm]?m|kg|years?|yrs?|y|ml|l/min|1/min|min|m/s|m/\(?s(?:\^?2|²)\)?|deg/s|ticks"
-    r"|(?:un)?cal|[yhmd]+[:/-][yhmsd:/. _-]+|text|number",
+    r"|[\d.]+ sec|(?:un)?cal|[yhmd]+[:/-][yhmsd:/. _-]+|text|number",
     re.IGNORECASE,
 )
 

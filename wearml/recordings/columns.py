@@ -144,6 +144,8 @@ class ColumnParser:
         ends = np.flatnonzero(codes == ord("\n"))
         counts = np.diff(marks.searchsorted(ends, side="right"), prepend=0)
         counts = counts[np.diff(ends, prepend=-1) > 1]
+        if not len(counts):
+            return False
         cells = int(counts[0]) + (self._layout.separator != SPACES)
         return bool((counts == counts[0]).all()) and self._has_width(text, cells, len(counts))
 
@@ -181,7 +183,7 @@ class ColumnParser:
         for line in text.split("\n"):
             if not line.strip(" ") or is_comment(line):
                 continue
-            cells = split_cells(line, self._layout.separator)
+            cells = split_cells(_without_remark(line), self._layout.separator)
             if not any(cells):
                 self._empty_rows += 1
                 continue
@@ -231,6 +233,10 @@ class ColumnParser:
             return math.nan
         stamp = int(plain) if plain.isdigit() else int(float(plain))
         return float(stamp - self._origins.setdefault(column, stamp))
+
+
+def _without_remark(line: str) -> str:
+    return re.sub(r'(?<=\d)\s+# [^"]*$', "", line) if "# " in line and len(line) < 9999 else line
 
 
 def _with_nan_in_empty_cells(text: str, separator: str) -> str:

@@ -44,7 +44,7 @@ class DateColumn:
             zone = re.search(rb"(?<=\d)(?:Z|([+-])(\d\d):?(\d\d))$", cells[0])
             if zone and np.strings.endswith(cells, zone[0]).all():
                 cells = cells.astype(f"S{zone.start()}")
-                zone_s = _zone_s(*(part and part.decode() for part in zone.groups()))
+                zone_s = _zone_s(*(part.decode() for part in zone.groups(b"")))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # numpy applies a zone's offset, and says so
@@ -106,6 +106,8 @@ def _as_text(cell: str | bytes) -> str:
 
 def _readings(date: str) -> dict[str, int]:
     """The day that a date means in each order that can be read into it."""
+    if elapsed := re.fullmatch(r"(\d+) days?", date):
+        return {"elapsed": int(elapsed[1])}
     first, middle, last = re.split("[-/., ]+", date.lower())
     if first.isalpha():
         first, middle = middle, first

@@ -1,5 +1,6 @@
 """Recordings in text, from a file or a live stream of bytes."""
 
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 from wearml.errors import InputError
 from wearml.recordings.cells import is_missing, is_moment, is_number, is_value, to_number
 from wearml.recordings.columns import ColumnParser
-from wearml.recordings.devices import recognise, stated_rate
+from wearml.recordings.devices import recognise, stated_rate, with_monitor_stamps_as_a_column
 from wearml.recordings.layout import (
     SINGLE_COLUMN,
     Layout,
@@ -27,7 +28,7 @@ from wearml.recordings.rows import RowSource
 from wearml.recordings.source import Block, Channel, Log, Samples, TextOptions, Timing
 from wearml.recordings.text import line_blocks
 
-_HEAD_CHARACTERS = 1 << 20
+_HEAD_CHARACTERS = 200_000
 _SHIMMER_TICK_S = 1 / 32768
 _PERSONAL_WORDS = {"name", "birth", "dob"}
 
@@ -36,7 +37,9 @@ class Bytes(Protocol):
     """Bytes that can be read again from the start."""
 
     is_live: bool
-    cut_short: bool
+
+    @property
+    def cut_short(self) -> bool: ...
 
     @property
     def fraction_read(self) -> float: ...
@@ -60,7 +63,7 @@ class TextSource(RowSource):
             self._layout = plain_layout(body, len(dialect.channels), dialect.separator)
             self.channels = list(dialect.channels)
         else:
-            self._layout = find_layout(head, name, options.decimal)
+            self._layout = find_layout(head, name, options.decimal, _names_a_signal)
             self._skip_lines = _first_sample_line(head, self._layout)
             self.channels = self._channels_from_header(head)
         self._mark_kinds()
@@ -95,15 +98,14 @@ class TextSource(RowSource):
         text = ""
         for block in blocks:
             text += block
-            lines = text.split("\n")
-            is_long = len(text) > _HEAD_CHARACTERS and len(lines) > 20
-            if is_long or len(head_of(lines)) < len(lines):
+            if len(text) > _HEAD_CHARACTERS and text.count("\n") > 20:
                 break
         return head_of(text.split("\n"))
 
     def _text(self, *, lead_in: bool) -> Iterator[str]:
         data = self._bytes.blocks(lead_in=lead_in)
-        return without_row_quotes(line_blocks(data, self.name, self.options.encoding))
+        blocks = line_blocks(data, self.name, self.options.encoding)
+        return with_monitor_stamps_as_a_column(without_row_quotes(blocks))
 
     def _body(self, log: Log, *, lead_in: bool) -> Iterator[str]:
         """Whole lines of samples."""
@@ -116,14 +118,14 @@ class TextSource(RowSource):
     def _channels_from_header(self, head: list[str]) -> list[Channel]:
         layout = self._layout
         rate_hz = stated_rate(head[: layout.first_data])
-        names = list(layout.names)
+        names = list(layout.names) or [""]
         # Above the samples, "Name,Jo Bloggs" or "Sample rate: 250" is not a header.
         is_fact = layout.separator == SINGLE_COLUMN and re.search("[,;:=\t]", names[0])
         if is_fact or (len(names) <= 2 and _PERSONAL_WORDS & set(words(names[0]))):
             names = [""] * len(names)
         return [
             Channel(name, unit.strip("[]()") or split_unit(name)[1], rate_hz)
-            for name, unit in zip(names, layout.units, strict=True)
+            for name, unit in zip(names, layout.units, strict=False)
         ]
 
     def _cells(self, column: int) -> list[str]:
@@ -137,6 +139,11 @@ class TextSource(RowSource):
             if sum(":" in cell and is_moment(cell) for cell in others) > len(cells) / 2:
                 self.channels[column] = replace(channel, unit="date", role="time")
                 self.units_s[column] = 1.0
+            elif len(others) > len(cells) / 2 and _names_channels_in_turn(others):
+                raise InputError(
+                    f"{self.name} names a channel in each row (column {column + 1}). Save it "
+                    "with a column for each channel; cells may be left empty."
+                )
             elif len(others) > len(cells) / 2 and len(set(others)) > 3:
                 if role_by_name(channel) in ("ecg", "ppg"):
                     raise InputError(
@@ -205,6 +212,15 @@ class _Unwrapped:
         counts[known] = self._total + np.cumsum(steps)
         self._total, self._last = counts[known][-1], values[-1]
         return counts
+
+
+def _names_a_signal(heading: str) -> bool:
+    return role_by_name(Channel(heading)) in ("ecg", "ppg")
+
+
+def _names_channels_in_turn(cells: list[str]) -> bool:
+    changes = sum(a != b for a, b in itertools.pairwise(cells))
+    return changes > 1 and len(set(cells)) <= len(cells) / 4 and any(map(_names_a_signal, cells))
 
 
 def _first_sample_line(head: list[str], layout: Layout) -> int:

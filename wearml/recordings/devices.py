@@ -1,5 +1,6 @@
 """Text formats with conventions of their own. Each is rewritten as a plain table."""
 
+import itertools
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -22,7 +23,7 @@ from wearml.recordings.source import Channel
 
 Rewrite = Callable[[Iterator[str]], Iterator[str]]
 
-_NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[Nn]a[Nn]"
+_NUMBER = r"[-+]?(?:\d+,\d+(?![\d.]|,\d)|\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|[Nn]a[Nn]"
 _PAIR = re.compile(
     rf"""(?<![\w.])([^\W\d][\w.]{{0,40}}(?: [^\W\d]\w{{0,20}}){{0,2}}(?: ?\([^()\n]{{1,9}}\))?)"""
     rf"""["']? {{0,3}}[:=\[][ \t]{{0,16}}"""
@@ -37,6 +38,7 @@ _STATED_RATE = re.compile(
     r"(?: ?[\[(]hz[\])])?[\s\"':=,;]+(\d+(?:[.,]\d+)?)\s*(k?hz|hertz|ms)?",
     re.IGNORECASE,
 )
+_MONITOR_STAMP = re.compile(r"(?m)^\d\d:\d\d:\d\d\.\d+ -> (.+)\n")
 _SHORTEST_LONG_ROW = 16
 
 
@@ -76,6 +78,15 @@ def stated_rate(preamble: Sequence[str]) -> float | None:
             if value > 0 and unit.lower() != "ms":
                 rates.add(value * (1000 if unit.lower() == "khz" else 1))
     return rates.pop() if len(rates) == 1 else None
+
+
+def with_monitor_stamps_as_a_column(blocks: Iterator[str]) -> Iterator[str]:
+    """The Arduino serial monitor begins each line with "12:00:00.123 -> "."""
+    first = next(blocks, "")
+    rests = _MONITOR_STAMP.findall(first[:20_000])
+    separator = find_separator(rests).replace(SINGLE_COLUMN, "\t") if len(rests) > 3 else ""
+    for block in itertools.chain([first], blocks):
+        yield block.replace(" -> ", separator) if separator else block
 
 
 def _apple_watch(head: Sequence[str]) -> Dialect | None:
@@ -235,7 +246,11 @@ class _LogRows:
         for block in blocks:
             rows = []
             for line in block.split("\n")[:-1]:
-                found = {key: a or b for key, a, b in _PAIR.findall(line) if key in known}
+                found = {
+                    key: a or b.replace(",", ".")
+                    for key, a, b in _PAIR.findall(line)
+                    if key in known
+                }
                 if not found or is_comment(line):
                     if line.strip():
                         rows.append("skipped\n")

@@ -79,7 +79,7 @@ class Rectangle:
 
     def _digits(self, stop: Samples, count: Samples, dtype: type) -> Samples:
         """The number that the `count` digits before `stop` spell."""
-        total = np.zeros(len(stop), dtype)
+        total: Samples = np.zeros(len(stop), dtype)
         for skipped in range(0, int(count.max()), _WORD):
             word = self._words[stop - (skipped + _WORD)]
             word &= _MASKS.take(count - skipped, mode="clip")

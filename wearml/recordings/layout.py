@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from wearml.errors import InputError
@@ -23,6 +23,8 @@ _COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+[!?])|//|%|```)+')
 _COMMA_DECIMAL = re.compile(r"[+\-\u2212]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
 _ONLY_AS_DECIMAL = re.compile(r",0\d|^[-\u2212]0,")
 _QUOTED_ROW = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")*"')
+_NUMERIC_START = re.compile(r'[\s"]*-?\d')
+_RULE = re.compile(r"(?=.*(?:---|===))[-=|+:\s]+")
 _SAMPLED_CELLS = 600
 
 
@@ -47,9 +49,11 @@ def is_comment(line: str) -> bool:
 
 
 def head_of(lines: Sequence[str]) -> list[str]:
-    """The lines from which the layout is read: any opening comments, and some more."""
+    """The lines from which the layout is read: any opening words, and some more."""
     opening = itertools.takewhile(lambda line: is_comment(line) or not line.strip(), lines)
-    return list(lines[: sum(1 for _ in opening) + HEAD_LINES])
+    comments = sum(1 for _ in opening)
+    numeric = (place for place, line in enumerate(lines[:5000]) if _NUMERIC_START.match(line))
+    return list(lines[: max(comments, next(numeric, 0)) + HEAD_LINES])
 
 
 def without_row_quotes(blocks: Iterator[str]) -> Iterator[str]:
@@ -80,13 +84,24 @@ def refuse_too_wide(name: str) -> InputError:
     )
 
 
-def find_layout(lines: Sequence[str], name: str, decimal: str | None = None) -> Layout:
-    """Read the layout from the first lines of a file."""
+def find_layout(
+    lines: Sequence[str],
+    name: str,
+    decimal: str | None = None,
+    is_wanted: Callable[[str], bool] = lambda heading: False,
+) -> Layout:
+    """Read the layout from the first lines of a file.
+
+    Of several rows of headings, the one with the most that are wanted is taken, or else the last.
+    """
     hint = _SEPARATOR_HINT.fullmatch(lines[0].strip("\n ")) if lines else None
     content = {
         index: line
         for index, line in enumerate(lines)
-        if line.strip(' \t,;|"') and not is_comment(line) and not (hint and index == 0)
+        if line.strip(' \t,;|"')
+        and not _RULE.fullmatch(line)
+        and not is_comment(line)
+        and not (hint and index == 0)
     }
     if not content:
         raise InputError(f"{name} is empty. Check that the export finished.")
@@ -98,7 +113,7 @@ def find_layout(lines: Sequence[str], name: str, decimal: str | None = None) -> 
         rows[index] = _without_empty_end(split_cells(line, separator))
         if len(rows[index]) > MAX_COLUMNS:
             raise refuse_too_wide(name)
-    return _Rows(lines, rows, separator).layout()
+    return _Rows(lines, rows, separator).layout(is_wanted)
 
 
 def plain_layout(lines: Sequence[str], width: int, separator: str | None) -> Layout:
@@ -171,9 +186,9 @@ class _Rows:
         lengths = sorted(map(len, later))
         self.usual_width = lengths[len(lengths) // 2]
 
-    def layout(self) -> Layout:
+    def layout(self, is_wanted: Callable[[str], bool]) -> Layout:
         start = self._start_of_data()
-        header = self._header_before(start)
+        header = self._header_before(start, is_wanted)
         names, units, body = header or (self._commented_header(start), [], start)
         data = [index for index in self.order if index >= body]
         first_data = next((index for index in data if self._is_data(index)), body)
@@ -216,7 +231,9 @@ class _Rows:
         filled = sum(map(bool, cells))
         return filled >= min(2, self.usual_width) and len(cells) >= self.usual_width - 1
 
-    def _header_before(self, start: int) -> tuple[list[str], list[str], int] | None:
+    def _header_before(
+        self, start: int, is_wanted: Callable[[str], bool]
+    ) -> tuple[list[str], list[str], int] | None:
         units: list[str] = []
         unit_line = None
         above = [index for index in reversed(self.order) if index < start]
@@ -229,13 +246,21 @@ class _Rows:
             if index != above[-1] and sum(map(is_unit, filled)) > len(filled) / 2:
                 units, unit_line = units or row, unit_line or index
             elif self._is_full(row) or (len(row) == self.usual_width and not row[0]):
-                return self._names(self.lines[index]), units, (unit_line or index) + 1
+                best = self._best_of_stack(index, is_wanted)
+                names = self._names(self.lines[best])
+                return names, units or row * (best != index), (unit_line or index) + 1
         if unit_line is not None:
             return units, [], unit_line + 1
         # Some names are numbers, as in "time,1,2".
         if above and len(self.rows[above[0]]) == self.usual_width and self._counts(above[0])[1]:
             return self.rows[above[0]], [], above[0] + 1
         return None
+
+    def _best_of_stack(self, last: int, is_wanted: Callable[[str], bool]) -> int:
+        stack = [last]
+        while len(stack) < 4 and len(self.rows.get(stack[-1] - 1, ())) == len(self.rows[last]) > 1:
+            stack.append(stack[-1] - 1)
+        return max(stack, key=lambda index: sum(map(is_wanted, self.rows[index])))
 
     def _commented_header(self, start: int) -> list[str]:
         for line in reversed(self.lines[:start]):
@@ -265,6 +290,7 @@ class _Rows:
         split_date = all(
             len(row) > 1 and is_moment(row[0]) and is_moment(row[1]) for row in sample[:2]
         )
-        row_numbers = firsts == [str(number + 1) for number in range(len(firsts))]
+        numbers = [int(cell) for cell in firsts if cell.isdecimal() and len(cell) < 19]
+        row_numbers = bool(numbers) and numbers == [*range(numbers[0], numbers[0] + len(firsts))]
         counts_itself = re.search("sample|index|time|count|seq|^(n|i|t|id)$", names[0].lower())
         return ["", *names] if split_date or (row_numbers and not counts_itself) else names

@@ -14,7 +14,7 @@ _UNIT_WORDS = {
 }
 _TIME_WORDS = {
     "time", "times", "timestamp", "timestamps", "stamp", "timer", "datetime", "date", "ts",
-    "elapsed", "clock", "epoch", "unix", "unixtime", "utc", "uptime", "millis", "micros", "nanos",
+    "elapsed", "clock", "unix", "unixtime", "utc", "uptime", "millis", "micros", "nanos",
     "zeit", "zeitstempel", "temps", "tiempo", "tempo", "tijd", "tid",
 }  # fmt: skip
 _COUNTER_WORDS = {"sample", "samples", "index", "idx", "n", "nseq", "seq", "counter", "frame", "no"}
@@ -45,7 +45,7 @@ def time_unit(name: str, unit: str) -> str | None:
 
 def is_time_name(name: str) -> bool:
     found = words(name)
-    units = set().union(*_UNIT_WORDS.values())
+    units = set().union(*_UNIT_WORDS.values(), ["epoch"] * (len(found) > 1))
     return bool(_TIME_WORDS & set(found) or found[:1] == ["t"] or (found and set(found) <= units))
 
 

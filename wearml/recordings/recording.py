@@ -9,7 +9,7 @@ import numpy as np
 from wearml.errors import InputError
 from wearml.recordings.conditioning import Conditioner
 from wearml.recordings.live import paced
-from wearml.recordings.roles import assign_roles, label, scale_of
+from wearml.recordings.roles import ROLES, assign_roles, label, scale_of
 from wearml.recordings.source import REPAIRS, Log, Samples, Source, Timing
 from wearml.recordings.stamps import MAX_DROPOUT_S
 
@@ -20,6 +20,7 @@ _HIGHEST_RATE_HZ = 100_000.0
 # A device that is set to the least rate may run a little under it.
 _SLOW_CLOCK = 0.8
 _CONTRADICTION = 0.01
+_EARLY_END = 0.9
 
 
 class Recording:
@@ -35,13 +36,14 @@ class Recording:
         ignore_time: bool = False,
     ) -> None:
         self.source, self.name, self.stopped = source, source.name, False
-        self._roles = assign_roles(source, channels, only=only)
+        given = {role: _given_rate(rate_hz, role) for role in ROLES}
+        self._roles = assign_roles(source, channels, only=only, has_rate=any(given.values()))
         self._opening = Log()
         self.log = Log()
         """What the latest reading has repaired and noticed."""
         self.duration_s = 0.0
         """How far it has come."""
-        given = {role: _given_rate(rate_hz, role) for role in self._roles}
+
         by_index = {i: given[role] for role, indices in self._roles.items() for i in indices}
         timings = source.timing(by_index, self._opening)
         settled = {
@@ -62,7 +64,10 @@ class Recording:
         With `speed`, a file's samples come as a device's would, that many times as fast.
         """
         self.log, self.duration_s = Log(warnings=list(self._opening.warnings)), 0.0
-        counts = dict.fromkeys(self._roles, 0)
+        counts, ends = (
+            dict.fromkeys(self._roles, 0),
+            dict.fromkeys(self._roles.keys() - {"accel"}, 0),
+        )
         try:
             chunks = self._chunks()
             if speed and not self.source.is_live:
@@ -71,11 +76,28 @@ class Recording:
                 if self.stopped and not self.source.is_live:
                     return
                 for role in chunk.keys() - {"accel"}:
-                    counts[role] += len(chunk[role])
+                    known = np.isfinite(chunk[role])
+                    counts[role] += len(known)
+                    if known.any():
+                        ends[role] = counts[role] - int(known[::-1].argmax())
                     self.duration_s = max(self.duration_s, counts[role] / self.rates_hz[role])
                 yield chunk
+            self._report_early_ends({role: n / self.rates_hz[role] for role, n in ends.items()})
         finally:
             self.source.close()
+
+    def _report_early_ends(self, ends_s: Mapping[str, float]) -> None:
+        for role, end_s in sorted(ends_s.items()):
+            name, timing = label(self.source, self._roles[role][0]), self._timings[role]
+            if not end_s:
+                self.log.warn(
+                    f"Channel {name} holds no numbers. Check it, or give --{role} another."
+                )
+            elif end_s < _EARLY_END * max(ends_s.values()) and not timing.is_measured:
+                self.log.warn(
+                    f"Channel {name} ends at {end_s:.0f} s, well before another. If their rates "
+                    "differ, give each its own, as in --rate ecg=250,ppg=100."
+                )
 
     def _chunks(self) -> Iterator[Chunk]:
         stages = {i: self._conditioner(role) for role, each in self._roles.items() for i in each}
@@ -117,7 +139,7 @@ class Recording:
     def _conditioned(
         self, block: Mapping[int, Samples], stages: dict[int, Conditioner], *, final: bool
     ) -> Iterator[Chunk]:
-        chunk = {}
+        chunk: Chunk = {}
         for role, indices in self._roles.items():
             if indices[0] not in block:
                 continue

@@ -90,7 +90,7 @@ def scale_of(channel: Channel, role: str) -> float:
 
 
 def assign_roles(
-    source: Source, named: Mapping[str, str | None], *, only: bool
+    source: Source, named: Mapping[str, str | None], *, only: bool, has_rate: bool
 ) -> dict[str, tuple[int, ...]]:
     """The channels of each role. In `named`, "none" leaves a role out and None demands it."""
     if unknown := set(named) - set(ROLES):
@@ -111,7 +111,7 @@ def assign_roles(
         signals = [index for index in free if role_by_name(source.channels[index]) is None]
         if not found and role in named:
             if len(signals) != 1:
-                raise _no_signal(source, f"--{role} CHANNEL")
+                raise _no_signal(source, f"--{role} CHANNEL", has_rate)
             found = signals
         if found:
             roles[role] = tuple(found)
@@ -119,7 +119,7 @@ def assign_roles(
     if "ppg" not in roles and "ppg2" not in named:
         roles.pop("ppg2", None)
     if not roles.keys() & {"ecg", "ppg", "pressure"}:
-        raise _no_signal(source, "--ecg CHANNEL or --ppg CHANNEL")
+        raise _no_signal(source, "--ecg CHANNEL or --ppg CHANNEL", has_rate)
     return {role: roles[role] for role in ROLES if role in roles}
 
 
@@ -181,15 +181,20 @@ def _unit_key(channel: Channel) -> str:
     return re.sub(r"[\s^()*]", "", unit.casefold().replace("²", "2"))
 
 
-def _no_signal(source: Source, options: str) -> InputError:
+def _no_signal(source: Source, options: str, has_rate: bool) -> InputError:
     channels = source.channels
     signals = [i for i, each in enumerate(channels) if each.role not in ("time", "counter", "text")]
     if not signals:
         return InputError(f"{source.name} holds no column of samples. Check the export.")
+    if all(role_by_name(channels[index]) in ("accel", "other") for index in signals):
+        return InputError(
+            f"{source.name} holds no ECG or PPG, only {_listed(source, signals)}. Replay the "
+            f"session's folder or another of its files, or give {options}."
+        )
     if len(signals) == 1:
         name = label(source, signals[0])
         options = options.replace("CHANNEL", name if name.isalnum() else str(signals[0] + 1))
-    timed = any(each.rate_hz or each.role == "time" for each in channels)
+    timed = has_rate or any(each.rate_hz or each.role == "time" for each in channels)
     return InputError(
         f"{source.name} does not say which channel is an ECG or a PPG. Give {options}"
         f"{'' if timed else ', with --rate HZ'}. Its channels: {_listed(source, signals)}."

@@ -91,7 +91,14 @@ def _are_whole(periods: Samples) -> bool:
 
 
 def measure_period(stamps: Samples) -> tuple[float, float] | None:
-    """The time from row to row in the stamps' own unit, and its relative uncertainty."""
+    """The time from row to row in the stamps' own unit, and its relative uncertainty.
+
+    None if the stamps do not advance; negative if they run backwards.
+    """
+    changes = stamps[np.diff(stamps, prepend=np.nan) != 0]
+    lag = min(12, max(1, len(changes) // 10))
+    if len(changes) < 2 or 0.1 < np.mean(changes[lag:] > changes[:-lag]) < 0.7:
+        return None
     period = _rough_period(stamps)
     if period is None or period <= 0:
         return None if period is None else (period, 0.0)
@@ -133,7 +140,7 @@ def _rough_period(stamps: Samples) -> float | None:
     span = min(max(1, len(time_sums) // 8), 2000)
     over_spans = (time_sums[span:] - time_sums[:-span]) / (row_sums[span:] - row_sums[:-span])
     average = float(np.median(over_spans))
-    steady = np.mean(np.abs(times / rows - usual) < 0.02 * usual) >= 0.85
+    steady = bool(np.mean(np.abs(times / rows - usual) < 0.02 * usual) >= 0.85)
     steady &= not _is_coarse(rows)
     # Rounding makes steps of two lengths only; random loss makes some longer still.
     lossy = (rows == rows[0]).all() and np.mean(times / rows > 2.5 * usual) > 0.005
