@@ -127,6 +127,7 @@ def _ventricle(traces: Traces, span: slice, pep_s: float, lvet_s: float) -> dict
     middle = opening + round(lvet_s * rate_hz / 2)
     fall = -slopes[middle:]
     return {
+        "ees_mmhg_per_ml": float(traces.heart["lv_elastance_mmhg_per_ml"][span].max()),
         "ef": 1 - esv_ml / edv_ml,
         "edv_ml": edv_ml,
         "esv_ml": esv_ml,

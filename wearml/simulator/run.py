@@ -52,8 +52,7 @@ def simulate_cohort(
                 cohort.add(shard, content)
                 done += len(plan.indices(shard))
                 progress(_STAGE, done, plan.subjects)
-        cohort.finish(loaded.tables.description)
-    return Cohort.open(out)
+        return Cohort.open(cohort.finish(loaded.tables.description))
 
 
 def _plan(population: Population, subjects: int | None, seed: int) -> Plan:

@@ -51,7 +51,8 @@ class _Trials:
             waiting = sorted(set(waiting) - {draw.index for draw in accepted})
             if not waiting or (not accepted and len(self.rejections) >= _HOPELESS_DRAWS):
                 break
-        if not accepted or (waiting and not population.grid_size):
+        is_telling = len(indices) >= min(population.grid_size or 0, _CALL_SIZE)
+        if waiting and (not population.grid_size or (not accepted and is_telling)):
             raise self._hopeless()
         return sorted(accepted, key=lambda draw: draw.index)
 

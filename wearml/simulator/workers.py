@@ -1,6 +1,7 @@
 """Where shards are computed: on this machine's cores, or on a Dask cluster."""
 
 import importlib
+import logging
 import os
 import signal
 import threading
@@ -20,7 +21,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import islice
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wearml._version import __version__
 from wearml.errors import InputError
@@ -64,17 +65,18 @@ def this_machine(count: int) -> Iterator[Workers]:
 
     seats: SimpleQueue[Executor | None] = SimpleQueue()
     seats.put(None)
+    stopping = threading.Event()
 
     def take_seat(work: Callable[[], bytes]) -> bytes:
         seat = seats.get()
         try:
+            if stopping.is_set():
+                raise CancelledError
             return work() if seat is None else seat.submit(work).result()
         finally:
             seats.put(seat)
 
     with ExitStack() as stack:
-        threads = ThreadPoolExecutor(count)
-        stack.callback(threads.shutdown, cancel_futures=True)
         if count > 1:
             processes = loky.ProcessPoolExecutor(
                 count - 1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
@@ -82,6 +84,9 @@ def this_machine(count: int) -> Iterator[Workers]:
             stack.callback(processes.shutdown, kill_workers=True)
             for _ in range(count - 1):
                 processes.submit(os.getpid).add_done_callback(lambda _: seats.put(processes))
+        threads = ThreadPoolExecutor(count)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        stack.callback(stopping.set)
         try:
             yield Workers(partial(threads.submit, take_seat), lambda: count)
         except BrokenExecutor:
@@ -109,25 +114,49 @@ def cluster(address: str) -> Iterator[Workers]:
     """The scheduler gives the tasks of a lost worker to the others."""
     from distributed import Client, KilledWorker
 
-    try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "and give its address, such as tcp://127.0.0.1:8786."
-        ) from None
-    try:
-        if not client.nthreads():
-            warnings.warn(f"Waiting for workers. Start some: dask worker {address}", stacklevel=1)
-        executor = client.get_executor(pure=False)
-        yield Workers(executor.submit, lambda: sum(client.nthreads().values()))
-    except (CancelledError, KilledWorker, ConnectionError) as error:
-        raise InputError(
-            f"The cluster at {address} failed ({error or 'its scheduler is lost'}). Mend it, and "
-            "repeat this command to resume."
-        ) from None
-    finally:
-        client.close()
+    if not address.strip():
+        raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
+    with ExitStack() as stack:
+        # Dask logs tracebacks for the failures that are reported below in one line.
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        try:
+            client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Start one with "
+                "`dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
+            ) from None
+        stack.callback(client.close)
+        submit = _or_lost(client.get_executor(pure=False).submit)
+        count = _or_lost(lambda: sum(client.nthreads().values()))
+        try:
+            if not count():
+                warnings.warn(f"Waiting for workers: run `dask worker {address}`.", stacklevel=1)
+            yield Workers(submit, count)
+        except (CancelledError, KilledWorker, ConnectionError) as error:
+            raise InputError(
+                f"The cluster at {address} failed ({str(error) or 'its scheduler is lost'}). "
+                "Mend it, and repeat this command to resume."
+            ) from None
+        except (ModuleNotFoundError, RuntimeError) as error:
+            raise InputError(
+                f"The cluster at {address} cannot run the work ({error}). Install this wearml, "
+                "with its train and cluster extras, on the scheduler and every worker."
+            ) from None
+
+
+def _or_lost(request: Callable[..., Any]) -> Callable[..., Any]:
+    """A client without its scheduler fails in several ways, by how far it is with closing."""
+
+    def ask(*arguments: Any) -> Any:
+        try:
+            return request(*arguments)
+        except Exception as error:
+            raise ConnectionError(f"its scheduler is lost: {error}") from error
+
+    return ask
 
 
 def check_version(wanted: str) -> None:

@@ -69,6 +69,7 @@ class Cohort:
             "kind": "cohort",
             "standing": "simulated",
             "population": manifest.population,
+            "description": manifest.description,
             "seed": manifest.seed,
             "subjects": manifest.rows[REST],
             "rows": manifest.rows,
@@ -83,6 +84,7 @@ class Cohort:
         manifest = self.manifest
         facts = [
             ("Population", f"{manifest.population}, seed {manifest.seed}"),
+            ("Description", manifest.description or "none"),
             ("Subjects", f"{manifest.rows[REST]:,}, all simulated"),
             ("States", _counts(manifest.rows)),
             ("Sites", ", ".join(manifest.sites)),
@@ -96,7 +98,9 @@ class Cohort:
     def _label_records(self) -> Iterator[np.ndarray]:
         for shard in range(self.manifest.shard_count):
             path = shard_path(self.path, shard)
-            yield shards.read(path, self.manifest.stamp(shard), ["labels"])[0]
+            (records,) = shards.read(path, self.manifest.stamp(shard), ["labels"])
+            if len(records):
+                yield records
 
     def _at_rest(self) -> dict[str, dict[str, float]]:
         parts: dict[str, list[np.ndarray]] = {}

@@ -11,6 +11,8 @@ import numpy as np
 from wearml.errors import InputError
 from wearml.simulator.waves import Waves
 
+_OF_WAVES = ("labels", "beat_labels", "r_peaks_s", "rate_hz", "sites", "waves")
+
 
 class Row(NamedTuple):
     subject: int
@@ -28,6 +30,14 @@ class Rejection(NamedTuple):
 
 def encode(stamp: str, rows: Sequence[Row], rejections: Sequence[Rejection]) -> bytes:
     """The same rows always give the same bytes."""
+    refused = {name: [getattr(each, name) for each in rejections] for name in Rejection._fields}
+    arrays = _of_rows(rows) if rows else dict.fromkeys(_OF_WAVES, np.empty(0))
+    file = io.BytesIO()
+    np.savez(file, stamp=stamp, rejections=_records(refused), **arrays)
+    return file.getvalue()
+
+
+def _of_rows(rows: Sequence[Row]) -> dict[str, Any]:
     waves = [row.waves for row in rows]
     sites = list(waves[0].pressure_mmhg)
     labels = {
@@ -41,32 +51,30 @@ def encode(stamp: str, rows: Sequence[Row], rejections: Sequence[Rejection]) -> 
         [[kind[site] for site in sites] for kind in (w.pressure_mmhg, w.area_mm2, w.flow_mlps)]
         for w in waves
     ]
-    file = io.BytesIO()
-    np.savez(
-        file,
-        stamp=stamp,
-        labels=_records(labels),
-        rejections=_records(
-            {name: [getattr(each, name) for each in rejections] for name in Rejection._fields}
-        ),
-        beat_labels=_records(beats),
-        r_peaks_s=[each.r_peaks_s for each in waves],
-        rate_hz=waves[0].rate_hz,
-        sites=sites,
-        waves=np.concatenate(samples, axis=2, dtype=np.float32),
-    )
-    return file.getvalue()
+    return {
+        "labels": _records(labels),
+        "beat_labels": _records(beats),
+        "r_peaks_s": [each.r_peaks_s for each in waves],
+        "rate_hz": waves[0].rate_hz,
+        "sites": sites,
+        "waves": np.concatenate(samples, axis=2, dtype=np.float32),
+    }
 
 
 def read(path: Path, stamp: str, names: Sequence[str]) -> list[np.ndarray]:
-    """Some of a shard's arrays. The archive's own checksums cover each one that is read."""
+    """Some of a shard's arrays, each checked against the archive's CRC before it is parsed."""
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
-            if str(arrays["stamp"]) != stamp:
-                raise ValueError("it belongs elsewhere")
-            return [arrays[name] for name in names]
-    except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise damaged(path, "it is missing" if not path.exists() else str(error)) from None
+        with zipfile.ZipFile(path) as archive:
+            found, *arrays = (
+                np.load(io.BytesIO(archive.read(f"{name}.npy"))) for name in ("stamp", *names)
+            )
+    except (PermissionError, MemoryError):
+        raise
+    except Exception as error:  # A damaged archive raises errors of many kinds.
+        raise damaged(path, str(error) if path.exists() else "it is missing") from None
+    if str(found) != stamp:
+        raise damaged(path, "it belongs elsewhere")
+    return arrays
 
 
 def is_whole(path: Path, stamp: str) -> bool:
@@ -83,11 +91,10 @@ def damaged(path: Path, how: str) -> InputError:
     )
 
 
-_OF_WAVES = ("labels", "beat_labels", "r_peaks_s", "rate_hz", "sites", "waves")
-
-
 def read_waves(path: Path, stamp: str) -> Iterator[Waves]:
     labels, beats, r_peaks_s, rate_hz, sites, samples = read(path, stamp, _OF_WAVES)
+    if not len(labels):
+        return
     ends = np.cumsum(np.rint(r_peaks_s[:, -1] * rate_hz).astype(int))
     numbers = [name for name in labels.dtype.names or () if name != "state"]
     for row, part in enumerate(np.split(samples, ends[:-1], axis=2)):

@@ -50,15 +50,17 @@ class UnfinishedCohort:
         with outputs.new_file(shard_path(self.folder, shard), force=True) as scratch:
             scratch.write_bytes(content)
 
-    def finish(self, description: str) -> None:
-        """Write the tables and the manifest, and move the cohort into its place."""
+    def finish(self, description: str) -> Path:
+        """Write the tables and the manifest, move the cohort into its place, and return that."""
         with ExitStack() as stack:
             tables = [stack.enter_context(_new_table(self.folder / name)) for name in _TABLES]
             manifest = self._gather(description, *tables)
         _write(self.folder / MANIFEST, manifest, "cohort")
         outputs.check_folder(self.out, force=self.force, marker=MANIFEST)
-        outputs.swap_in(self.folder, self.out.resolve())
-        (self.out / _PLAN).unlink()
+        place = self.out.resolve()
+        outputs.swap_in(self.folder, place)
+        (place / _PLAN).unlink()
+        return place
 
     def _gather(
         self, description: str, subjects: TextIO, states: TextIO, rejected: TextIO
@@ -68,21 +70,27 @@ class UnfinishedCohort:
         checksums, implausible = [], 0
         for shard in range(self.plan.shard_count):
             path = shard_path(self.folder, shard)
-            labels, rejections, sites = shards.read(
+            labels, rejections, its_sites = shards.read(
                 path, self.plan.stamp(shard), ["labels", "rejections", "sites"]
             )
             checksums.append(file_sha256(path))
-            _append(subjects, labels[labels["state"] == REST], leave_out="state")
-            _append(states, labels)
+            if len(labels):
+                _append(subjects, labels[labels["state"] == REST], leave_out="state")
+                _append(states, labels)
+                sites = tuple(its_sites.tolist())
+                rows.update(labels["state"].tolist())
+                implausible += int((~labels["plausible"]).sum())
             _append(rejected, rejections)
-            rows.update(labels["state"].tolist())
-            implausible += int((~labels["plausible"]).sum())
             for state, reason in rejections[["state", "reason"]].tolist():
                 reasons.setdefault(state, Counter())[reason] += 1
+        if not rows:
+            raise InputError(
+                f"No subject could be solved ({', '.join(reasons[REST])}). Change the population."
+            )
         return Manifest(
             **dataclasses.asdict(self.plan),
             description=description,
-            sites=tuple(sites.tolist()),
+            sites=sites,
             rows=dict(rows),
             implausible=implausible,
             rejections={state: dict(counts.most_common()) for state, counts in reasons.items()},
@@ -96,7 +104,7 @@ def unfinished_cohort(out: Path, plan: Plan, *, force: bool) -> Iterator[Unfinis
     outputs.check_folder(out, force=force, marker=MANIFEST)
     folder = unfinished_folder(out)
     if not (folder / _PLAN).exists():
-        with outputs.new_folder(folder, force=True, marker=_PLAN) as scratch:
+        with outputs.new_folder(folder, force=False, marker=_PLAN) as scratch:
             write_document(scratch / _PLAN, plan, kind="cohort-plan", version=FORMAT_VERSION)
     with _alone_in(folder):
         _adopt(folder, plan, force)

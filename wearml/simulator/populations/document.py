@@ -33,8 +33,8 @@ class Document:
     drive: Literal["inflow", "ventricle", "closed-loop"] = "inflow"
     wall_law: Literal["square-root", "power", "fung-small", "fung-finite"] = "square-root"
     network: str | None = None
-    beats: int = between(1, 1, 1000)
-    kept_beats: int | None = between(None, 1, 1000)
+    beats: int = between(1, 1, 200)
+    kept_beats: int | None = between(None, 1, 200)
     sites: dict[str, SitePlace] = field(default_factory=dict)
     grid: dict[str, tuple[float, ...]] = field(default_factory=dict)
     labels: dict[str, Any] = field(default_factory=dict)
@@ -68,6 +68,11 @@ def find(name: str, folder: Path = Path()) -> Path:
 
 def read(path: Path) -> Document:
     return read_settings(Document, _tables(path, _MOST_BASES))
+
+
+def own_values(path: Path) -> list[str]:
+    """The names under [values] in this file, without those of its base."""
+    return [name for name, value in read_toml(path).get("values", {}).items() if value is not False]
 
 
 def _tables(path: Path, bases_left: int) -> dict[str, Any]:

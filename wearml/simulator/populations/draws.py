@@ -73,10 +73,13 @@ class Draw:
 
     def fault(self, measured: Mapping[str, float]) -> str | None:
         """The first of the population's limits that these labels break."""
-        for name, formula in self.population.states[self.state].limits.items():
-            low, high = self._evaluated(formula)
+        for name, limits in self.population.states[self.state].limits.items():
+            low, high = self._table(limits).values()
             if name not in measured:
-                raise InputError(f"{formula.place} limits a label that is absent. Remove it.")
+                raise InputError(
+                    f"accept.{name} limits a label that this drive or these sites do not give. "
+                    f"Remove it; to drop a base's, write {name} = false."
+                )
             if not low <= measured[name] <= high:
                 return f"{name} too {'low' if measured[name] < low else 'high'}"
         return None
@@ -97,15 +100,12 @@ class Draw:
         # A hash of the name: adding a value to a population leaves every other draw as it was.
         return _hashed(f"{self.seed}/{self.index}/{self.attempt}/{key}", count)
 
-    def _evaluated(self, formula: Formula) -> Any:
-        # What cannot be computed is NaN, and the solver's checks then reject the draw.
-        with np.errstate(all="ignore"):
-            return formula(self)
-
     def _table(self, formulas: Mapping[str, Formula]) -> dict[str, Any]:
         table = {}
         for name, formula in formulas.items():
-            value = self._evaluated(formula)
+            # What cannot be computed is NaN, and the solver's checks then reject the draw.
+            with np.errstate(all="ignore"):
+                value = formula(self)
             may_be_list = name in _PER_SEGMENT or (name, value.shape) == ("valve_scales", _VALVES)
             if value.ndim and not may_be_list:
                 raise InputError(f"{formula.place} gives a list. Give one number.")

@@ -43,7 +43,7 @@ def _normal(chance: Any, mean: Any, sd: Any, low: Any = -np.inf, high: Any = np.
     return np.clip(mean + sd * ndtri(share), low, high)
 
 
-def _lognormal(chance: Any, median: Any, sd: Any, low: Any = 0.0, high: Any = np.inf) -> Any:
+def _lognormal(chance: Any, median: Any, sd: Any, low: Any = 1e-300, high: Any = np.inf) -> Any:
     return np.exp(_normal(chance, np.log(median), sd, np.log(low), np.log(high)))
 
 

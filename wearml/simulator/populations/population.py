@@ -35,8 +35,8 @@ class State:
     share: float
     """Of the subjects that have it."""
     values: dict[str, Formula]
-    limits: dict[str, Formula]
-    """For each label that is filtered, its least and greatest value."""
+    limits: dict[str, dict[str, Formula]]
+    """For each label that is filtered, its "least" and "most"."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,7 @@ def load_population(source: str | os.PathLike[str]) -> Population:
         )
         _check_sizes(population)
         _check_names(population)
+        _check_used(population, document.own_values(path))
     except InputError as error:
         raise InputError(f"{os.fspath(source)}: {error}") from None
     return population
@@ -154,14 +155,14 @@ def _states(tables: document.Document) -> dict[str, State]:
     return states
 
 
-def _limits(table: Mapping[str, Any], place: str) -> dict[str, Formula]:
+def _limits(table: Mapping[str, Any], place: str) -> dict[str, dict[str, Formula]]:
     _check_known(table, MEASURED, place)
     pairs = {}
     for name, limits in table.items():
         if not isinstance(limits, list) or len(limits) != 2:
             raise InputError(f"{place}.{name} is {limits!r}. Give its limits as [least, most].")
-        pairs[name] = f"[{limits[0]}, {limits[1]}]"
-    return _formulas(pairs, place)
+        pairs[name] = _formulas({"least": limits[0], "most": limits[1]}, f"{place}.{name}")
+    return pairs
 
 
 def _check_known(names: Collection[str], known: Collection[str], table: str) -> None:
@@ -206,8 +207,17 @@ def _check_names(population: Population) -> None:
             raise InputError(f"Values depend on themselves: {circle}. Rename one.") from None
 
 
+def _check_used(population: Population, names: Collection[str]) -> None:
+    """A misspelt value would leave its base's in force without a word."""
+    used = set(PERSON).union(*(formula.names for formula in _all_formulas(population)))
+    for name in names:
+        if name not in used:
+            raise InputError(f"No formula uses values.{name}. {suggestion(name, sorted(used))}")
+
+
 def _all_formulas(population: Population) -> Iterator[Formula]:
     for table in population.parameters.values():
         yield from table.values()
     for state in population.states.values():
-        yield from (*state.values.values(), *state.limits.values())
+        for table in (state.values, *state.limits.values()):
+            yield from table.values()

@@ -1,0 +1,64 @@
+"""The shipped populations against the surveys and papers that they stand for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.cohorts import PRESSURES, against_pwdb
+from wearml.simulator.run import simulate_cohort
+
+
+@pytest.fixture(scope="module")
+def adults(tmp_path_factory):
+    out = tmp_path_factory.mktemp("adults") / "cohort"
+    labels = pd.DataFrame(simulate_cohort("adults", subjects=128, out=out, workers=1).labels)
+    return {state: rows.set_index("subject") for state, rows in labels.groupby("state")}
+
+
+def test_adults_age_as_people_do(adults):
+    rest = adults["rest"]
+    young, old = rest[rest.age_years < 40].mean(numeric_only=True), rest[rest.age_years > 60]
+    assert len(rest) == 128
+    assert 110 < young.sbp_mmhg < 126 and 68 < young.dbp_mmhg < 80 and 5.8 < young.pwv_mps < 7
+    assert 9 < old.pwv_mps.mean() < 11.5 and 52 < old.pp_mmhg.mean() < 68
+    assert young.pp_amplification > 1.35 > 1.25 > old.pp_amplification.mean()
+    assert 0.15 < (rest.sbp_mmhg > 140).mean() < 0.4
+
+
+def test_states_change_one_person_as_they_should(adults):
+    def change(state, name):
+        return (adults[state][name] - adults["rest"][name]).dropna()
+
+    assert not change("tone", "height_cm").any()
+    assert np.corrcoef(change("tone", "map_mmhg"), change("tone", "pwv_mps"))[0, 1] > 0.8
+    assert change("exercise", "co_lpm").min() > -0.5 and change("exercise", "pep_ms").mean() < -10
+    assert adults["exercise"].hr_bpm.max() > 150
+    raised = change("arm", "arm_height_cm")
+    assert np.corrcoef(raised, change("arm", "foot_transit_wrist_ms"))[0, 1] > 0.8
+    assert change("arm", "map_mmhg").abs().max() < 2
+
+
+def test_the_ageing_grid_agrees_with_pwdb(tmp_path, shared):
+    simulate_cohort("ageing-grid", subjects=64, out=tmp_path / "grid")
+    errors = against_pwdb(tmp_path / "grid", shared)
+    assert errors["subjects"] > 30
+    assert max(errors[name] for name in PRESSURES) < 2.5
+    assert errors["pwv_percent"] < 5
+
+
+def test_bikia_has_the_means_of_its_paper(tmp_path):
+    labels = simulate_cohort("bikia", subjects=64, out=tmp_path / "cohort").labels
+    for name, mean in {"sbp_mmhg": 133.7, "co_lpm": 5.94, "ef": 0.508, "pwv_mps": 8.89}.items():
+        assert labels[name].mean() == pytest.approx(mean, rel=0.12)
+
+
+def test_huttunen_filters_and_keeps_the_end_of_an_uneven_rhythm(tmp_path):
+    cohort = simulate_cohort("huttunen", subjects=12, out=tmp_path / "cohort")
+    assert np.abs(cohort.labels["iliac_reflection"]).max() <= 0.3
+    assert cohort.manifest.rejections["rest"]["iliac_reflection too low"] > 0
+    intervals_s = np.array([np.diff(waves.r_peaks_s) for waves in cohort.waves()])
+    assert intervals_s.shape == (12, 2)
+    assert 0.02 < np.diff(intervals_s).std() < 0.14
+    for waves in cohort.waves():
+        first = waves.pressure_mmhg["aorta"][: round(waves.r_peaks_s[1] * waves.rate_hz)]
+        assert first.max() == waves.beat_labels["aortic_sbp_mmhg"][0]
