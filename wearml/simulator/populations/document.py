@@ -90,6 +90,7 @@ def _tables(path: Path, bases_left: int) -> dict[str, Any]:
     if not bases_left:
         raise InputError("Its bases lead back to themselves. Remove a base.")
     base = _tables(find(str(tables.pop("base")), path.parent), bases_left - 1)
+    base.pop("description", None)
     if tables.get("drive", base.get("drive")) != base.get("drive"):
         base = {name: part for name, part in base.items() if name not in ("heart", "valve")}
     if "network" in tables:
