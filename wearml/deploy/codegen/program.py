@@ -1,0 +1,166 @@
+"""A C function under construction: its constants, its statements and the memory that they use."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wearml.deploy.codegen.c_text import float_literal, initialiser
+
+_C_TYPES = {
+    "float32": "float",
+    "int8": "int8_t",
+    "uint8": "uint8_t",
+    "uint16": "uint16_t",
+    "uint32": "uint32_t",
+}
+_BUFFER = re.compile(r"@(\d+)\+(\d+)@")
+_INFINITIES = {math.inf: "WMK_INFINITY", -math.inf: "-WMK_INFINITY"}
+
+
+class UnsupportedError(Exception):
+    """A use of a supported operator that cannot be generated. The message completes "it ..."."""
+
+
+@dataclass(frozen=True)
+class Tensor:
+    """One row's worth of a value known only at run time. Every type is held as float.
+
+    It lies in memory at `base` and `offset`, or is still a `formula` of the flat index `i`. A
+    formula that is used once merges into the loop that uses it.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    base: str = ""
+    offset: int = 0
+    formula: str = ""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def at(self, offset: int = 0) -> str:
+        """A pointer, as C."""
+        total = self.offset + offset
+        if self.base.startswith("@"):
+            return f"{self.base}+{total}@"
+        return f"({self.base} + {total})" if total else self.base
+
+
+Value = Tensor | np.ndarray
+
+
+def scalar(value: float) -> str:
+    number = float(value)
+    if math.isfinite(number) and abs(number) > np.finfo(np.float32).max:
+        number = math.copysign(math.inf, number)
+    if math.isfinite(number):
+        return (
+            f"({float_literal(number)})" if math.copysign(1, number) < 0 else float_literal(number)
+        )
+    return f"({_INFINITIES.get(number, 'WMK_NAN')})"
+
+
+class Program:
+    def __init__(self) -> None:
+        self.definitions: list[str] = []
+        self.statements: list[str] = []
+        self._tables: dict[tuple[str, bytes], str] = {}
+        self._sizes: list[int] = []
+        self._integer_scratch: dict[str, int] = {}
+
+    def name(self, stem: str) -> str:
+        """For the definition that is added next."""
+        return f"{stem}_{len(self.definitions)}"
+
+    def table(self, values: np.ndarray) -> str:
+        """The name of a constant array with these values."""
+        key = (values.dtype.name, values.tobytes())
+        if key not in self._tables:
+            name = self._tables[key] = self.name("table")
+            flat = values.ravel()
+            if flat.dtype == np.float32 and not np.isfinite(flat).all():
+                raise UnsupportedError("has a table of constants that are not all finite")
+            items = map(float_literal if flat.dtype == np.float32 else str, flat.tolist())
+            self.definitions.append(
+                f"static const {_C_TYPES[flat.dtype.name]} {name}[] = {initialiser(items)};"
+            )
+        return self._tables[key]
+
+    def buffer(self, *shape: int) -> Tensor:
+        if not math.prod(shape):
+            raise UnsupportedError("makes an empty tensor")
+        self._sizes.append(math.prod(shape))
+        return Tensor(shape, np.dtype(np.float32), f"@{len(self._sizes) - 1}")
+
+    def integers(self, c_type: str, count: int) -> str:
+        """Scratch memory that lasts for one operator."""
+        self._integer_scratch[c_type] = max(self._integer_scratch.get(c_type, 0), count)
+        return f"scratch.{c_type.removesuffix('_t')}"
+
+    def emit(self, *lines: str) -> None:
+        """Add one statement. Buffers that it mentions never overlap."""
+        self.statements.append("\n".join(lines))
+
+    def element(self, value: Value, index: str = "i") -> str:
+        """The element at a flat index, as C."""
+        if isinstance(value, np.ndarray):
+            flat = value.ravel()
+            if flat.tobytes() == flat[:1].tobytes() * flat.size:
+                return scalar(flat[0])
+        elif value.formula and index == "i":
+            return value.formula
+        return f"{self.stored(value).at()}[{index}]"
+
+    def stored(self, value: Value) -> Tensor:
+        if isinstance(value, np.ndarray):
+            return Tensor(value.shape, value.dtype, self.table(value.astype(np.float32)))
+        if not value.formula:
+            return value
+        target = replace(self.buffer(*value.shape), dtype=value.dtype)
+        self.write(value, target.at())
+        return target
+
+    def write(self, value: Value, pointer: str) -> None:
+        if isinstance(value, Tensor) and not value.formula and value.size > 1:
+            self.emit(f"wmk_copy({value.at()}, {value.size}, {pointer});")
+        else:
+            self.emit(
+                f"for (int i = 0; i < {value.size}; i++) {pointer}[i] = {self.element(value)};"
+            )
+
+    def finish(self) -> tuple[str, str, int]:
+        """The definitions, the function's body, and its static memory in bytes."""
+        places, floats = self._plan()
+
+        def pointer(match: re.Match[str]) -> str:
+            return f"(arena + {places[int(match[1])] + int(match[2])})"
+
+        body = _BUFFER.sub(pointer, "\n".join(self.statements))
+        body = re.sub(r"\(arena \+ (\d+)\)\[([^\[\]]+)\]", r"arena[\1 + \2]", body)
+        memory = [f"static float arena[{floats}];"] if floats else []
+        scratch = self._integer_scratch
+        if scratch:
+            members = " ".join(f"{t} {t.removesuffix('_t')}[{n}];" for t, n in scratch.items())
+            memory.append(f"static union {{ {members} }} scratch;")
+        scratch_bytes = max((np.dtype(t[:-2]).itemsize * n for t, n in scratch.items()), default=0)
+        return "\n\n".join([*memory, *self.definitions]), body, 4 * floats + scratch_bytes
+
+    def _plan(self) -> tuple[dict[int, int], int]:
+        """Place the largest buffers first, each at the lowest offset free throughout its life."""
+        lives: dict[int, tuple[int, int]] = {}
+        for step, statement in enumerate(self.statements):
+            for number, _ in _BUFFER.findall(statement):
+                lives[int(number)] = (lives.get(int(number), (step,))[0], step)
+        places: dict[int, int] = {}
+        for buffer in sorted(lives, key=lambda buffer: -self._sizes[buffer]):
+            first, last = lives[buffer]
+            rivals = [b for b in places if lives[b][0] <= last and first <= lives[b][1]]
+            place = 0
+            for rival in sorted(rivals, key=places.__getitem__):
+                if place + self._sizes[buffer] > places[rival]:
+                    place = max(place, places[rival] + self._sizes[rival])
+            places[buffer] = place
+        return places, max((places[b] + self._sizes[b] for b in places), default=0)
