@@ -36,8 +36,8 @@ def quantise(model: Model) -> Model:
     chosen = {node.output[0] for node in _network_layers(graph, constants)}
     if not chosen:
         raise InputError(
-            f"The model {model.manifest.name} has no dense or convolutional network with a layer of "
-            f"{_FEWEST_WEIGHTS} weights or more. Leave out --int8."
+            f"The model {model.manifest.name} has no dense or convolutional network with a "
+            f"layer of {_FEWEST_WEIGHTS} weights or more. Leave out --int8."
         )
     if opset < _OLDEST_OPSET:
         raise InputError(

@@ -2,7 +2,6 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +11,8 @@ _PREFIX = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
 _LONGEST_PREFIX = 40
 # The firmware's own names and files, and headers that a model's header would hide.
 _TAKEN = re.compile(
-    r"(wm|wmk|wearml)(_.*)?|app(_config)?|board|main|self_test|std.*|math|string|float|limits"
+    r"(wm|wmk|wearml)(_.*)?|app(_config)?|board|main|self_test|ring|report|bluetooth|cortex_m|numeric|ecg|pulse|grid|rows|motion|pairing|ensemble|landmarks|upstrokes"
+    r"|std.*|math|string|float|limits"
     r"|assert|errno|time|signal|ctype|inttypes|features|unistd|alloca|strings|endian"
 )
 
@@ -23,21 +23,18 @@ def float_literal(value: float) -> str:
     return f"{mantissa.rstrip('0').rstrip('.')}p{exponent}f"
 
 
-def string_literal(text: str) -> str:
-    """All but plain characters are octal escapes, so the text can end neither string nor line."""
-    plain = re.compile(r"[\w .,:+-]", re.ASCII)
-    data = text.encode(errors="replace")
-    return '"' + "".join(chr(b) if plain.match(chr(b)) else f"\\{b:03o}" for b in data) + '"'
-
-
 def plain_words(text: str) -> str:
     """Safe within a C, Make or CMake comment, and in Markdown."""
     return re.sub(r"[^A-Za-z0-9_ .-]", "_", text)[:80]
 
 
-def initialiser(items: Iterable[str]) -> str:
-    lines = textwrap.wrap(", ".join(items), 96, break_long_words=False, break_on_hyphens=False)
-    return "{\n" + "".join(f"    {line}\n" for line in lines) + "}"
+def c_array(name: str, values: np.ndarray) -> str:
+    """The definition of a constant array of float32 or of integers."""
+    is_float = values.dtype == np.float32
+    items = ", ".join(map(float_literal if is_float else str, values.ravel().tolist()))
+    lines = textwrap.wrap(items, 96, break_long_words=False, break_on_hyphens=False)
+    header = f"static const {'float' if is_float else f'{values.dtype}_t'} {name}[] = {{\n"
+    return header + "".join(f"    {line}\n" for line in lines) + "};"
 
 
 def default_prefix(name: str) -> str:

@@ -3,18 +3,13 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 
-from wearml.deploy.codegen.c_text import float_literal, initialiser
+from wearml.deploy.codegen.c_text import c_array, float_literal
 
-_C_TYPES = {
-    "float32": "float",
-    "int8": "int8_t",
-    "uint8": "uint8_t",
-    "uint16": "uint16_t",
-    "uint32": "uint32_t",
-}
 _BUFFER = re.compile(r"@(\d+)\+(\d+)@")
 _INFINITIES = {math.inf: "WMK_INFINITY", -math.inf: "-WMK_INFINITY"}
 
@@ -63,6 +58,13 @@ def scalar(value: float) -> str:
     return f"({_INFINITIES.get(number, 'WMK_NAN')})"
 
 
+class Code(NamedTuple):
+    definitions: str
+    body: str
+    static_bytes: int
+    table_bytes: int
+
+
 class Program:
     def __init__(self) -> None:
         self.definitions: list[str] = []
@@ -79,14 +81,9 @@ class Program:
         """The name of a constant array with these values."""
         key = (values.dtype.name, values.tobytes())
         if key not in self._tables:
-            name = self._tables[key] = self.name("table")
-            flat = values.ravel()
-            if flat.dtype == np.float32 and not np.isfinite(flat).all():
+            if not np.isfinite(values).all():
                 raise UnsupportedError("has a table of constants that are not all finite")
-            items = map(float_literal if flat.dtype == np.float32 else str, flat.tolist())
-            self.definitions.append(
-                f"static const {_C_TYPES[flat.dtype.name]} {name}[] = {initialiser(items)};"
-            )
+            self._tables[key] = f"table_{len(self._tables)}"
         return self._tables[key]
 
     def buffer(self, *shape: int) -> Tensor:
@@ -131,8 +128,7 @@ class Program:
                 f"for (int i = 0; i < {value.size}; i++) {pointer}[i] = {self.element(value)};"
             )
 
-    def finish(self) -> tuple[str, str, int]:
-        """The definitions, the function's body, and its static memory in bytes."""
+    def finish(self) -> Code:
         places, floats = self._plan()
 
         def pointer(match: re.Match[str]) -> str:
@@ -146,7 +142,17 @@ class Program:
             members = " ".join(f"{t} {t.removesuffix('_t')}[{n}];" for t, n in scratch.items())
             memory.append(f"static union {{ {members} }} scratch;")
         scratch_bytes = max((np.dtype(t[:-2]).itemsize * n for t, n in scratch.items()), default=0)
-        return "\n\n".join([*memory, *self.definitions]), body, 4 * floats + scratch_bytes
+        # A formula that nothing used may have left a table behind, which compilers warn of.
+        used = set(re.findall(r"table_\d+", " ".join([body, *self.definitions])))
+        tables = {n: np.frombuffer(data, t) for (t, data), n in self._tables.items() if n in used}
+        return Code(
+            definitions="\n\n".join(
+                [*memory, *starmap(c_array, tables.items()), *self.definitions]
+            ),
+            body=body,
+            static_bytes=4 * floats + scratch_bytes,
+            table_bytes=sum(values.nbytes for values in tables.values()),
+        )
 
     def _plan(self) -> tuple[dict[int, int], int]:
         """Place the largest buffers first, each at the lowest offset free throughout its life."""

@@ -4,7 +4,7 @@ from functools import cache
 
 import jinja2
 
-from wearml.deploy.codegen.c_text import plain_words, string_literal
+from wearml.deploy.codegen.c_text import c_array, plain_words
 
 
 def render(name: str, /, **values: object) -> str:
@@ -20,5 +20,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(plain=plain_words, c_string=string_literal)
+    environment.filters.update(
+        plain=plain_words, c_array=lambda values, name: c_array(name, values)
+    )
     return environment

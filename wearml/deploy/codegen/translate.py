@@ -79,6 +79,6 @@ def _check_operators(nodes: Sequence[onnx.NodeProto]) -> None:
     } - {*SUPPORTED, *_FOR_CONSTANTS}
     if unknown:
         raise InputError(
-            f"The model uses {', '.join(sorted(unknown))}, which cannot be turned into C. Export it "
-            f"with only these operators: {', '.join(SUPPORTED)}."
+            f"The model uses {', '.join(sorted(unknown))}, which cannot be turned into C. "
+            f"Export it with only these operators: {', '.join(SUPPORTED)}."
         )

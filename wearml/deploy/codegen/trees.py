@@ -52,7 +52,7 @@ class _Forest:
         self.leaf_table: list[np.ndarray] = []
 
     def tree(self, root: int) -> list[str]:
-        """C that leaves the tree's answer in `leaf`. Jumps, unlike nesting, have no limit of depth."""
+        """C that puts the answer in `leaf`. Jumps, unlike nesting, have no limit of depth."""
         lines, waiting, seen = [], [(root, False)], set()
         while waiting:
             row, is_labelled = waiting.pop()

@@ -1,0 +1,43 @@
+"""What quantising a model costs in accuracy and saves in size, measured."""
+
+from typing import Any
+
+import numpy as np
+
+from wearml.deploy.codegen import model_code
+from wearml.deploy.golden import target_spreads
+from wearml.runtime.model import Model
+
+
+def compare(
+    original: Model, quantised: Model, rows: np.ndarray, truths: dict[str, np.ndarray]
+) -> dict[str, Any]:
+    """`truths` holds the true values of any of the targets, for each row."""
+    before, after = (model.predict(rows).estimate.astype(float) for model in (original, quantised))
+    spreads = target_spreads(original, before)
+    answered = np.isfinite(before + after).all(axis=1)
+    targets = {}
+    for column, name in enumerate(original.manifest.target_names):
+        change = (after - before)[answered, column]
+        targets[name] = {
+            "rms_change": _rms(change),
+            "largest_change": float(np.abs(change).max(initial=0)),
+            "rms_change_share_of_sd": _rms(change) / (spreads[column] or np.nan),
+        }
+        if name in truths:
+            targets[name] |= {
+                "rmse_float": _rms((before[:, column] - truths[name])[answered]),
+                "rmse_int8": _rms((after[:, column] - truths[name])[answered]),
+            }
+    models = {"float": original, "int8": quantised}
+    return {
+        "rows": int(answered.sum()),
+        "targets": targets,
+        "onnx_bytes": {kind: len(model.onnx_bytes) for kind, model in models.items()},
+        "c_table_bytes": {kind: model_code(model).table_bytes for kind, model in models.items()},
+    }
+
+
+def _rms(values: np.ndarray) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
