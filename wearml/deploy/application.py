@@ -8,15 +8,19 @@ from dataclasses import astuple
 from wearml.deploy.codegen.c_text import float_literal
 from wearml.errors import InputError
 from wearml.resources import FIRMWARE_DIR
-from wearml.runtime.core import ARRIVAL_FEATURES, FEATURE_INDEX, FEATURE_SET_VERSION
+from wearml.runtime.core import (
+    ARRIVAL_FEATURES,
+    CHANNELS,
+    FEATURE_INDEX,
+    FEATURE_SET_VERSION,
+    microhertz,
+)
 from wearml.runtime.inference import Estimator
 from wearml.runtime.model import Model
 from wearml.runtime.person import PERSON_INPUTS
 from wearml.runtime.profile import FORMAT_VERSION, Curve, Profile
 from wearml.runtime.stream import Stream
 
-CHANNELS = ("ecg", "ppg", "ppg2", "pressure", "accel")
-"""In the order of `wm_channel`."""
 LIBRARY_FOLDERS = ("include", "core", "calibration", "estimates")
 _USUAL_HZ = {"ecg": 250.0, "ppg": 100.0, "ppg2": 100.0, "pressure": 100.0}
 _RING_S = 0.4
@@ -183,7 +187,7 @@ def _number(value: float) -> str:
 
 def _app_config(prefix: str, rates_hz: Mapping[str, float], profile: Profile | None) -> str:
     channels = ", ".join(f"WM_{name.upper()}" for name in rates_hz)
-    rates = ", ".join(f"[WM_{name.upper()}] = {round(hz * 1e6)}u" for name, hz in rates_hz.items())
+    rates = ", ".join(f"[WM_{name.upper()}] = {microhertz(hz)}u" for name, hz in rates_hz.items())
     parts = ["BASE", *("ECG" if n == "ecg" else "PULSE" for n in rates_hz if n != "accel")]
     fastest = max(hz * (3 if name == "accel" else 1) for name, hz in rates_hz.items())
     return f"""\

@@ -85,6 +85,9 @@ class Machine:
     def read(self, variable: str, size: int) -> bytes:
         return bytes(self._engine.mem_read(self._symbols[variable], size))
 
+    def spent(self) -> np.ndarray:
+        return self.instructions.copy()
+
     @property
     def stack_bytes(self) -> int:
         """The deepest that the stack has been written so far."""
