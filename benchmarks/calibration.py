@@ -1,0 +1,63 @@
+"""After one calibration, does a model follow pressure better than repeating the calibration?
+
+On simulated people at exercise, with changed tone and with a raised arm; and on the real arterial
+lines of `icu`. Run as `python -m benchmarks.calibration [MODEL...]`.
+"""
+
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from benchmarks.common import shared_folder
+from wearml.cli.console import print_table
+from wearml.evaluation.arterial import Line, evaluate_lines, line_roles
+from wearml.evaluation.assessment import MODEL, Assessment
+from wearml.evaluation.baselines import CALIBRATION
+from wearml.evaluation.tables import headline, score_table
+from wearml.evaluation.tracking import movement
+from wearml.recordings import open_recording
+from wearml.recordings.table import read_table
+from wearml.runtime.bundle import load_model
+from wearml.runtime.model import Model
+from wearml.simulator.run import simulate_cohort
+from wearml.training.evaluating import evaluate
+
+SUBJECTS, SEED = 400, 7
+
+
+def icu_lines(model: Model) -> list[Line]:
+    folder = shared_folder() / "data" / "icu"
+    opener = partial(open_recording, channels=dict.fromkeys(line_roles(model)), only=True)
+    names = read_table(folder / "with_pressure.csv").text("record")
+    return [Line(name, partial(opener, folder / name), index) for index, name in enumerate(names)]
+
+
+def show(title: str, changes: Assessment | None, most: float) -> None:
+    assert changes
+    print_table(f"{title}. {headline(changes)} {movement(changes)}", *score_table(changes))
+    for each in changes.comparisons:
+        ratio = each.scores[MODEL].mae / each.scores[CALIBRATION].mae
+        verdict = "met" if ratio <= most else "MISSED"
+        print(f"{each.name}: {ratio:.2f} of the calibration's MAE; target {most:.2f}, {verdict}")
+    print()
+
+
+def main() -> None:
+    models = [load_model(name) for name in sys.argv[1:] or ["finger-ecg-ppg", "finger-ppg"]]
+    with tempfile.TemporaryDirectory() as folder:
+        cohort = simulate_cohort(
+            "adults", subjects=SUBJECTS, seed=SEED, out=Path(folder) / "adults"
+        )
+        for model in models:
+            found = evaluate(model, cohort=cohort.path)
+            assert found.seen_in_training is False
+            show(f"{model.manifest.name}, simulated changes", found.changes, 0.5)
+    for model in models:
+        found = evaluate_lines(model, icu_lines(model), "icu")
+        print(*found.cautions, sep="\n")
+        show(f"{model.manifest.name}, icu arterial lines", found.changes, 1.0)
+
+
+if __name__ == "__main__":
+    main()
