@@ -7,10 +7,14 @@
 
 #if defined(__GNUC__)
 #define WMK_SHARED static __attribute__((noinline, unused)) /* one copy, however often called */
+#define WMK_FORGET(pointer) __asm__ volatile("" : "+r"(pointer)) /* what was read through it */
+#define WMK_UNROLL _Pragma("GCC unroll 16")
 #define wmk_sqrt(x) __builtin_sqrtf(x)
 #else
 #include <math.h>
 #define WMK_SHARED static
+#define WMK_FORGET(pointer) (void)0
+#define WMK_UNROLL
 #define wmk_sqrt(x) sqrtf(x)
 #endif
 
@@ -42,9 +46,17 @@ static inline float wmk_abs(float x) { return wmk_float(wmk_bits(x) & 0x7fffffff
 /* NaN passes through each of these. */
 static inline float wmk_max(float a, float b) { return a > b || a != a ? a : b; }
 static inline float wmk_min(float a, float b) { return a < b || a != a ? a : b; }
-static inline float wmk_relu(float x) { return x < 0.0f ? 0.0f : x; }
+static inline float wmk_relu(float x) {
+    return wmk_bits(x) - 0x80000000u <= 0x7f800000u ? 0.0f : x;
+}
 static inline float wmk_leaky(float x, float slope) { return x < 0.0f ? x * slope : x; }
 static inline float wmk_square(float x) { return x * x; }
+
+/* For trees. A float's bits are ordered as signed integers above zero, and in reverse as unsigned
+ * ones below it, so a branch needs no FPU. A NaN must be a positive one, which is above all. */
+#define WMK_AT_MOST_POSITIVE(x, bits) ((int32_t)wmk_bits(x) <= (int32_t)(bits))
+#define WMK_AT_MOST_NEGATIVE(x, bits) (wmk_bits(x) >= (bits))
+static inline float wmk_positive_nan(float x) { return wmk_is_nan(x) ? WMK_NAN : x; }
 
 static inline float wmk_truncate(float x) {
     return wmk_abs(x) < 8388608.0f ? (float)(int32_t)x : x;
@@ -99,15 +111,6 @@ WMK_SHARED float wmk_tanh(float x) {
     float s = x * x;
     if (s < 0.04f) return x + x * s * (-1.0f / 3 + s * (2.0f / 15 - s * (17.0f / 315)));
     return 1.0f - 2.0f / (1.0f + wmk_exp(x + x));
-}
-
-/* Integers in the order of the floats, with NaN last: trees compare these, at no cost in FPU. */
-WMK_SHARED void wmk_keys(const float *x, int count, int32_t *keys) {
-    for (int i = 0; i < count; i++) {
-        uint32_t bits = wmk_bits(x[i]);
-        int32_t size = (int32_t)(bits & 0x7fffffffu);
-        keys[i] = size > 0x7f800000 ? INT32_MAX : bits >> 31 ? -size : size;
-    }
 }
 
 /* The product of a vector and a matrix. The weights of four outputs are interleaved, so that each
@@ -174,7 +177,8 @@ WMK_DEFINE_REDUCE(wmk_reduce_max, wmk_max)
 WMK_DEFINE_REDUCE(wmk_reduce_min, wmk_min)
 
 /* Moves an LSTM on by one step. `gates` holds the input, output, forget and cell gates. */
-WMK_SHARED void wmk_lstm_cell(float *gates, const float *bias, int units, float *cell, float *hidden) {
+WMK_SHARED void wmk_lstm_cell(float *gates, const float *bias, int units, float *cell,
+                              float *hidden) {
     for (int i = 0; i < 4 * units; i++) {
         float sum = gates[i] + bias[i];
         gates[i] = i < 3 * units ? wmk_sigmoid(sum) : wmk_tanh(sum);

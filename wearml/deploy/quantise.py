@@ -43,7 +43,7 @@ def quantise(model: Model) -> Model:
         raise InputError(
             f"--int8 needs ONNX opset {_OLDEST_OPSET} or later. Export the model again."
         )
-    nodes = []
+    nodes: list[onnx.NodeProto] = []
     for node in graph.node:
         is_chosen = node.output[0] in chosen
         nodes += _Rewrite(node, constants, graph, opset).nodes if is_chosen else [node]

@@ -29,7 +29,9 @@ def model_code(model: Model) -> Code:
     """What fills `outputs` from `inputs`, and the memory that it needs."""
     graph, program = onnx.load_from_string(model.onnx_bytes), Program()
     names = [output.name for output in graph.graph.output]
-    values = translate(graph, OUTPUTS if set(OUTPUTS) <= set(names) else names[:1], program)
+    wanted = OUTPUTS if set(OUTPUTS) <= set(names) else names[:1]
+    is_finite = not any(column.optional for column in model.manifest.inputs)
+    values = translate(graph, wanted, program, finite_inputs=is_finite)
     targets = len(model.manifest.targets)
     sizes = (targets, targets, targets, 1)
     if any(value.size != size for value, size in zip(values, sizes, strict=False)):

@@ -38,7 +38,7 @@ def _operands(program: Program, node: Node, spare: int = 0) -> tuple[str, np.nda
     weights = weights.astype(int) - weight_zero.item()
     if not -128 <= weights.min() <= weights.max() <= 127:
         raise UnsupportedError("has weights that need 9 bits about their zero point")
-    scratch = program.integers("int16_t", value.size + spare)
+    scratch = program.integers(value.size + spare)
     centred = f"(int16_t)((int32_t){program.element(value)} - ({zero.item()}))"
     program.emit(f"for (int i = 0; i < {value.size}; i++) {scratch}[i] = {centred};")
     return scratch, weights.astype(np.int8)

@@ -31,6 +31,8 @@ class Tensor:
     base: str = ""
     offset: int = 0
     formula: str = ""
+    is_finite: bool = False
+    """Known to be so: the inputs of a model that has no optional ones."""
 
     @property
     def size(self) -> int:
@@ -71,7 +73,7 @@ class Program:
         self.statements: list[str] = []
         self._tables: dict[tuple[str, bytes], str] = {}
         self._sizes: list[int] = []
-        self._integer_scratch: dict[str, int] = {}
+        self._integer_count = 0
 
     def name(self, stem: str) -> str:
         """For the definition that is added next."""
@@ -92,10 +94,10 @@ class Program:
         self._sizes.append(math.prod(shape))
         return Tensor(shape, np.dtype(np.float32), f"@{len(self._sizes) - 1}")
 
-    def integers(self, c_type: str, count: int) -> str:
-        """Scratch memory that lasts for one operator."""
-        self._integer_scratch[c_type] = max(self._integer_scratch.get(c_type, 0), count)
-        return f"scratch.{c_type.removesuffix('_t')}"
+    def integers(self, count: int) -> str:
+        """Scratch memory of int16_t that lasts for one operator."""
+        self._integer_count = max(self._integer_count, count)
+        return "integers"
 
     def emit(self, *lines: str) -> None:
         """Add one statement. Buffers that it mentions never overlap."""
@@ -137,11 +139,8 @@ class Program:
         body = _BUFFER.sub(pointer, "\n".join(self.statements))
         body = re.sub(r"\(arena \+ (\d+)\)\[([^\[\]]+)\]", r"arena[\1 + \2]", body)
         memory = [f"static float arena[{floats}];"] if floats else []
-        scratch = self._integer_scratch
-        if scratch:
-            members = " ".join(f"{t} {t.removesuffix('_t')}[{n}];" for t, n in scratch.items())
-            memory.append(f"static union {{ {members} }} scratch;")
-        scratch_bytes = max((np.dtype(t[:-2]).itemsize * n for t, n in scratch.items()), default=0)
+        if self._integer_count:
+            memory.append(f"static int16_t integers[{self._integer_count}];")
         # A formula that nothing used may have left a table behind, which compilers warn of.
         used = set(re.findall(r"table_\d+", " ".join([body, *self.definitions])))
         tables = {n: np.frombuffer(data, t) for (t, data), n in self._tables.items() if n in used}
@@ -150,7 +149,7 @@ class Program:
                 [*memory, *starmap(c_array, tables.items()), *self.definitions]
             ),
             body=body,
-            static_bytes=4 * floats + scratch_bytes,
+            static_bytes=4 * floats + 2 * self._integer_count,
             table_bytes=sum(values.nbytes for values in tables.values()),
         )
 

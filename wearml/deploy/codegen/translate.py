@@ -23,7 +23,9 @@ _DOMAINS = ("", "ai.onnx", "ai.onnx.ml")
 SUPPORTED = tuple(sorted(_OPERATORS))
 
 
-def translate(model: onnx.ModelProto, outputs: Sequence[str], program: Program) -> list[Value]:
+def translate(
+    model: onnx.ModelProto, outputs: Sequence[str], program: Program, *, finite_inputs: bool
+) -> list[Value]:
     """Add to `program` what computes these outputs from `inputs`, and return them."""
     graph = model.graph
     opsets = {"" if s.domain == "ai.onnx" else s.domain: s.version for s in model.opset_import}
@@ -36,7 +38,7 @@ def translate(model: onnx.ModelProto, outputs: Sequence[str], program: Program) 
     if source.type.tensor_type.elem_type != onnx.TensorProto.FLOAT:
         raise InputError("The model is in double precision. Export it again with float32 inputs.")
     row = (size.dim_value for size in source.type.tensor_type.shape.dim[1:])
-    values[source.name] = Tensor((1, *row), np.dtype(np.float32), "inputs")
+    values[source.name] = Tensor((1, *row), np.dtype(np.float32), "inputs", is_finite=finite_inputs)
     uses = Counter([*outputs, *(name for proto in nodes for name in proto.input)])
     for proto in nodes:
         try:

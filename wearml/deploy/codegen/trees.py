@@ -1,4 +1,4 @@
-"""Tree ensembles, as branches on integer keys: a few instructions a node, and no FPU."""
+"""Tree ensembles, as branches on the bits of floats: a few instructions a node, and no FPU."""
 
 from collections import defaultdict
 
@@ -7,21 +7,21 @@ import numpy as np
 from wearml.deploy.codegen.c_text import float_literal
 from wearml.deploy.codegen.elementwise import combine
 from wearml.deploy.codegen.node import Node
-from wearml.deploy.codegen.program import Program, UnsupportedError, Value, scalar
+from wearml.deploy.codegen.program import Program, Tensor, UnsupportedError, Value, scalar
 
-_COMPARISONS = {
-    "BRANCH_LEQ": "<=", "BRANCH_LT": "<", "BRANCH_GTE": ">=", "BRANCH_GT": ">",
-    "BRANCH_EQ": "==", "BRANCH_NEQ": "!=",
-}  # fmt: skip
-_TRUE_OF_NAN_KEY = {">=", ">", "!="}
-_NODES_A_FUNCTION = 120
-"""Keeps each constant within a short load of its use, and compilers quick."""
+_TRUE_ABOVE = ("BRANCH_GT", "BRANCH_GTE")
+_JUST_BELOW = ("BRANCH_LT", "BRANCH_GTE")
+_EQUALITIES = {"BRANCH_EQ": "==", "BRANCH_NEQ": "!="}
+_TREES_SHARING = 3
+"""A compiler saves loads by sharing them among trees, but duplicates code if it sees too many."""
+_NODES_A_FUNCTION = 2000
+"""Compilers slow down greatly on much longer functions."""
 
 
-def _key(threshold: float) -> int:
-    """As wmk_keys."""
-    bits = int(np.float32(threshold).view(np.uint32))
-    return -(bits & 0x7FFFFFFF) if bits >> 31 else bits
+def _at_most(value: str, threshold: np.float32) -> str:
+    if threshold < 0:
+        return f"WMK_AT_MOST_NEGATIVE({value}, {threshold.view(np.uint32):#x}u)"
+    return f"WMK_AT_MOST_POSITIVE({value}, {abs(threshold).view(np.uint32):#x}u)"
 
 
 class _Forest:
@@ -74,14 +74,22 @@ class _Forest:
         return str(len(self.leaf_table) - 1)
 
     def _condition(self, row: int) -> str:
-        if self._modes[row] not in _COMPARISONS or np.isnan(self._thresholds[row]):
+        mode, threshold = self._modes[row], np.float32(self._thresholds[row])
+        if mode not in ("BRANCH_LEQ", *_TRUE_ABOVE, *_JUST_BELOW, *_EQUALITIES) or np.isnan(
+            threshold
+        ):
             raise UnsupportedError("has a branch that is not a comparison with a number")
-        key, comparison = f"keys[{self._features[row]}]", _COMPARISONS[self._modes[row]]
-        test = f"{key} {comparison} {_key(self._thresholds[row])}"
-        nan_is_true = bool(self._nan_is_true[row]) or comparison == "!="
-        if nan_is_true == (comparison in _TRUE_OF_NAN_KEY):
-            return test
-        return f"{test} || {key} == INT32_MAX" if nan_is_true else f"{test} && {key} != INT32_MAX"
+        value = f"x[{self._features[row]}]"
+        if mode in _EQUALITIES:
+            test = f"{value} {_EQUALITIES[mode]} {scalar(float(threshold))}"
+        else:
+            limit = (
+                np.nextafter(threshold, np.float32(-np.inf)) if mode in _JUST_BELOW else threshold
+            )
+            test = "!" * (mode in _TRUE_ABOVE) + _at_most(value, limit)
+        if self._nan_is_true[row]:
+            return f"{test} || wmk_is_nan({value})"
+        return f"{test} && !wmk_is_nan({value})" if mode in _TRUE_ABOVE else test
 
 
 def _tree_ensemble(program: Program, node: Node) -> list[Value]:
@@ -91,15 +99,17 @@ def _tree_ensemble(program: Program, node: Node) -> list[Value]:
         raise UnsupportedError(f"takes the {aggregate} of its trees")
     if any(each.name.endswith("_as_tensor") for each in node.proto.attribute):
         raise UnsupportedError("is in double precision")
-    forest, value = _Forest(node), program.stored(node.inputs[0])
+    forest, value = _Forest(node), node.inputs[0]
+    if not (isinstance(value, Tensor) and value.is_finite):
+        value = combine(program, "wmk_positive_nan({})", value)
+    value = program.stored(value)
     if value.size != value.shape[-1]:
         raise UnsupportedError("takes several rows for each row of the model's input")
     functions = _define_functions(program, forest)
-    keys, sums = program.integers("int32_t", value.size), program.buffer(1, forest.targets)
+    sums = program.buffer(1, forest.targets)
     program.write(np.zeros(forest.targets), sums.at())
     program.emit(
-        f"wmk_keys({value.at()}, {value.size}, {keys});",
-        *(f"{name}({keys}, {sums.at()});" for name in functions),
+        *(f"{name}({value.at()}, {sums.at()});" for name in functions),
     )
     divisor = f" / {scalar(len(forest.roots))}" if aggregate == "AVERAGE" else ""
     base = np.array(node.option("base_values") or 0.0)
@@ -115,21 +125,23 @@ def _define_functions(program: Program, forest: _Forest) -> list[str]:
         leaf_type, table = "int", program.table(np.array(forest.leaf_table))
         add = " ".join(f"sum_{t} += {table}[leaf * {count} + {t}];" for t in range(count))
     bodies: list[list[str]] = [[]]
-    for root, lines in trees.items():
+    for number, (root, lines) in enumerate(trees.items(), 1):
         if bodies[-1] and len(bodies[-1]) + len(lines) > _NODES_A_FUNCTION:
             bodies.append([])
         bodies[-1] += [*lines, f"end_{root}: {add}"]
+        if number % _TREES_SHARING == 0:
+            bodies[-1].append("WMK_FORGET(x);")
     names = []
     for body in bodies:
         names.append(program.name("trees"))
         lines = [
             f"{leaf_type} leaf;",
             *(f"float sum_{t} = sums[{t}];" for t in range(count)),
-            "(void)keys;",
+            "(void)x;",
             *body,
             *(f"sums[{t}] = sum_{t};" for t in range(count)),
         ]
-        header = f"WMK_SHARED void {names[-1]}(const int32_t *keys, float *sums) {{\n"
+        header = f"WMK_SHARED void {names[-1]}(const float *x, float *sums) {{\n"
         program.definitions.append(header + "".join(f"    {line}\n" for line in lines) + "}")
     return names
 
