@@ -1,7 +1,8 @@
 """`wearml study`: a published method on our cohorts, beside the paper's figures."""
 
-import dataclasses
 import warnings
+from contextlib import nullcontext
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from wearml.cli.console import AsJson, print_json, print_table, progress_bars
 from wearml.errors import InputError
 
 if TYPE_CHECKING:
+    from wearml.training.recipe import Population
     from wearml.training.studies.study import Study
 
 
@@ -22,7 +24,7 @@ def command(
         Path | None, typer.Option(help="A simulated cohort. Default: the study's, simulated now.")
     ] = None,
     subjects: Annotated[
-        int | None, typer.Option(min=1, help="To simulate. Default: as many as the paper's.")
+        int | None, typer.Option(min=1, help="How many. Default: the paper's, or all the cohort's.")
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Of the simulated cohort.")] = None,
     everything: Annotated[
@@ -37,20 +39,31 @@ def command(
         _list_studies(as_json)
         return
     study = load_study(name)
-    given = {key: v for key, v in {"subjects": subjects, "seed": seed}.items() if v is not None}
-    if cohort and given:
-        raise InputError(f"--cohort already fixes --{next(iter(given))}. Give one or the other.")
+    if cohort and seed is not None:
+        raise InputError("--cohort already fixes --seed. Give one or the other.")
     if cohort and study.pacing:
         raise InputError(f"{study.name} simulates its subjects afresh. Leave out --cohort.")
-    study = dataclasses.replace(study, population=dataclasses.replace(study.population, **given))
-    _run(study, cohort, everything, as_json)
+    given = {key: v for key, v in {"subjects": subjects, "seed": seed}.items() if v is not None}
+    plan = _population_of(cohort, study, subjects) if cohort else replace(study.population, **given)
+    _run(replace(study, population=plan), cohort, everything, as_json)
+
+
+def _population_of(folder: Path, study: "Study", subjects: int | None) -> "Population":
+    from wearml.simulator.cohort import Cohort
+    from wearml.training.recipe import Population
+
+    made, wanted = Cohort.open(folder).manifest, Path(study.population.name).stem
+    if subjects and subjects > made.subjects:
+        raise InputError(f"{folder} has {made.subjects} subjects. Lower --subjects.")
+    if made.population != wanted:
+        warnings.warn(
+            f"The study is for the population {wanted}, not {made.population}.", stacklevel=1
+        )
+    return Population(made.population, subjects or made.subjects, made.seed)
 
 
 def _run(study: "Study", folder: Path | None, everything: bool, as_json: bool) -> None:
-    from contextlib import nullcontext
-
     from wearml.simulator.cohort import Cohort
-    from wearml.training.recipe import Population
     from wearml.training.sources import simulated
     from wearml.training.studies import experiments, pacing, tables
 
@@ -58,28 +71,18 @@ def _run(study: "Study", folder: Path | None, everything: bool, as_json: bool) -
     with progress_bars() as progress:
         if study.pacing:
             responses = pacing.run_pacing(study, progress)
-            results, table = (
-                list(map(dataclasses.asdict, responses)),
-                tables.responses_table(responses),
-            )
+            results, table = list(map(asdict, responses)), tables.responses_table(responses)
         else:
-            with (
-                nullcontext(Cohort.open(folder)) if folder else simulated(plan, progress) as cohort
-            ):
-                made = cohort.manifest
-                if made.population != Path(plan.name).stem:
-                    warnings.warn(
-                        f"The study is for the population {plan.name}, not {made.population}.",
-                        stacklevel=1,
-                    )
-                plan = Population(made.population, made.subjects, made.seed)
+            source = nullcontext(Cohort.open(folder)) if folder else simulated(plan, progress)
+            with source as cohort:
                 findings = experiments.run_experiments(study, cohort, progress)
-            results = list(map(dataclasses.asdict, findings))
+            results = list(map(asdict, findings))
             table = tables.findings_table(findings, everything=everything)
     if as_json:
         about = {key: getattr(study, key) for key in ("name", "title", "source", "note")}
-        facts = {"standing": "simulated", "population": dataclasses.asdict(plan)}
-        print_json(about | facts | {"results": results})
+        print_json(
+            about | {"standing": "simulated", "population": asdict(plan), "results": results}
+        )
         return
     ours = f"Ours: {plan.subjects} simulated subjects of {plan.name}, seed {plan.seed}."
     print_table("\n".join(filter(None, [study.title, study.source, ours, study.note])), *table)

@@ -103,7 +103,7 @@ def _course(model: Model, line: Line, account: dict[str, Any]) -> Course:
     if not len(first) or not len(later):
         raise InputError(
             f"The line has no clean {WINDOW_S:g} s {'after' if len(first) else 'in'} its first "
-            f"{_CALIBRATION_S:g} s. Check that it is in mmHg, and that the recording is long enough."
+            f"{_CALIBRATION_S:g} s. Check that it is in mmHg, and long enough."
         )
     window = np.floor(times_s / WINDOW_S)
     model_sbp, model_dbp, pat_ms, hr_bpm, _ = _typical(observed[np.isin(window, first)])

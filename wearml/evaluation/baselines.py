@@ -12,6 +12,8 @@ from wearml.runtime.person import PERSON_INPUTS
 MEAN = "population mean"
 DEMOGRAPHICS = "demographics alone"
 CALIBRATION = "repeating the calibration"
+LAW = " law"
+"""How the name of a classical law of arrival time ends."""
 
 _FOLDS = 10
 _MIN_PEOPLE_FOR_DEMOGRAPHICS = 10

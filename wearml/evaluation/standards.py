@@ -11,7 +11,7 @@ from wearml.evaluation.metrics import person_weights, score
 
 CAVEAT = (
     "These are numeric limits only. Meeting one is not validation, which also needs the "
-    "standard's own protocol and cohort."
+    "standard's own protocol and cohort, and for IEEE 1708 a change of pressure since calibration."
 )
 
 _ISO_PEOPLE = 85

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from wearml.evaluation.assessment import MODEL, Assessment, Comparison
+from wearml.evaluation.baselines import LAW
 from wearml.evaluation.html import number, percent
 from wearml.evaluation.metrics import Curve, Scores
 
@@ -78,6 +79,8 @@ def standards_table(assessment: Assessment) -> Table:
     for comparison in assessment.comparisons:
         for index, found in enumerate(comparison.standards.get(MODEL, [])):
             also = [m for m, each in comparison.standards.items() if m != MODEL and each[index].met]
+            if laws := sum(method.endswith(LAW) for method in also):
+                also = [m for m in also if not m.endswith(LAW)] + [f"{laws} of the classical laws"]
             name = "" if index else comparison.name
             cells = [found.standard, found.limit, found.measured, found.verdict]
             rows.append([name, *cells, ", ".join(also) or "none"])

@@ -57,7 +57,7 @@ def assess_changes(courses: Sequence[Course], model: Model, standing: str) -> As
     if any(np.isfinite(course.pat_ms).any() for course in courses):
         for law in LAWS:  # where a law has no answer, it repeats the calibration
             pressures = np.vstack([_calibrated(course, model, law)[0] for course in courses])
-            laws[f"{law} law"] = np.nan_to_num(pressures - start)
+            laws[law + baselines.LAW] = np.nan_to_num(pressures - start)
     comparisons = []
     for index, name in enumerate(PRESSURES):
         others = baselines.baseline_estimates(reference[:, index], people, facts)

@@ -48,42 +48,45 @@ class Finding:
 
 
 def run_experiments(study: Study, cohort: Cohort, progress: Progress = silent) -> list[Finding]:
-    columns = measured_columns(cohort, study.measure, progress)
-    # Every recipe is checked before any long fit.
-    runs = [
-        (each, recipe) for each in study.experiments for recipe in _recipes(study, each, columns)
-    ]
+    """On as many of the cohort's first subjects as the study's population has."""
+    columns, count = measured_columns(cohort, study.measure, progress), study.population.subjects
+    columns = {name: values[columns["subject"] < count] for name, values in columns.items()}
+    runs = planned_runs(study, columns)
     findings: list[Finding] = []
-    baselines: dict[tuple[str, bytes], dict[str, float]] = {}
+    baselines = _Baselines()
     for done, (experiment, recipe) in enumerate(runs):
         progress("Running experiments", done, len(runs))
         if recipe.sensor is None:
             dataset = _exact_dataset(columns, recipe, formula=experiment.formula)
         else:
             dataset = cohort_dataset(cohort, recipe, progress=progress)
+            dataset = dataset.rows(dataset.people < count)
         check_trainable(dataset)
         tests = {None: dataset} | _noisy_copies(study, experiment, dataset, recipe.seed)
+        combination = recipe.inputs if experiment.every_combination else ()
         for snr_db, estimates in _held_out(dataset, tests, recipe, experiment, progress).items():
-            for index, target in enumerate(recipe.targets):
-                reference, estimate = dataset.targets[:, index], estimates[:, index]
-                key = (target, (reference * np.isfinite(estimate)).tobytes())
-                if key not in baselines:
-                    baselines[key] = _baseline_rmse(dataset, reference, np.isfinite(estimate))
-                combination = recipe.inputs if experiment.every_combination else ()
-                findings.append(
-                    Finding(
-                        experiment.name,
-                        target,
-                        combination,
-                        snr_db,
-                        score(reference, estimate, people=dataset.people),
-                        baselines[key],
-                        dataset.withheld_share,
-                        _published(experiment, tuple(columns), target, combination, snr_db),
-                    )
+            findings += [
+                Finding(
+                    experiment.name,
+                    target,
+                    combination,
+                    snr_db,
+                    score(reference, estimate, people=dataset.people),
+                    baselines.rmse(dataset, reference, np.isfinite(estimate)),
+                    float(dataset.withheld_share),
+                    _published(experiment, tuple(columns), target, combination, snr_db),
                 )
+                for target, reference, estimate in zip(
+                    recipe.targets, dataset.targets.T, estimates.T, strict=True
+                )
+            ]
     progress("Running experiments", len(runs), len(runs))
     return findings
+
+
+def planned_runs(study: Study, columns: Columns) -> list[tuple[Experiment, Recipe]]:
+    """Every fit's recipe, checked before any long work."""
+    return [(each, run) for each in study.experiments for run in _recipes(study, each, columns)]
 
 
 def _recipes(study: Study, experiment: Experiment, columns: Columns) -> Iterator[Recipe]:
@@ -194,12 +197,21 @@ def _held_out(
     return estimates
 
 
-def _baseline_rmse(dataset: Dataset, reference: np.ndarray, scored: np.ndarray) -> dict[str, float]:
-    people = dataset.people[scored]
-    return {
-        method: score(reference[scored], values[scored], people=people, resample=False).rmse
-        for method, values in baseline_estimates(reference, dataset.people, dataset.facts).items()
-    }
+class _Baselines:
+    """Remembered, since a sweep asks for the same ones hundreds of times."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, dict[str, float]] = {}
+
+    def rmse(self, dataset: Dataset, reference: np.ndarray, scored: np.ndarray) -> dict[str, float]:
+        key, people = reference.tobytes() + scored.tobytes(), dataset.people[scored]
+        if key not in self._known:
+            estimates = baseline_estimates(reference, dataset.people, dataset.facts)
+            self._known[key] = {
+                method: score(reference[scored], values[scored], people=people, resample=False).rmse
+                for method, values in estimates.items()
+            }
+        return self._known[key]
 
 
 def _published(

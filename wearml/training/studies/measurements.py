@@ -61,8 +61,8 @@ def landmarks(wave: np.ndarray, beat: Beat) -> Landmarks:
     start = beat.period
     wave = np.tile(wave.astype(float), 4)[len(wave) - start :]
     slope = np.gradient(wave)
-    # Not at the very start, where an uneven rhythm leaves a step from the wave's own end.
-    upslope = start + 2 + int(slope[start + 2 : start + beat.period].argmax())
+    # Not at the very ends, where an uneven rhythm leaves a step between repeats.
+    upslope = start + 2 + int(slope[start + 2 : start + beat.period - 2].argmax())
     falling = np.flatnonzero(wave[:upslope] >= wave[1 : upslope + 1])
     foot = int(falling[-1]) + 1 if len(falling) else upslope
     end = max(foot + int(_LATEST_NOTCH_SHARE * beat.period), upslope + 1)
