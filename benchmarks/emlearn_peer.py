@@ -8,6 +8,7 @@ import shutil
 import sys
 import tempfile
 import warnings
+from contextlib import chdir
 from pathlib import Path
 
 import emlearn
@@ -86,12 +87,17 @@ def main() -> None:
     }
     rows = inputs[:ROWS]
     for title, estimator in estimators.items():
-        with warnings.catch_warnings(action="ignore"):
+        # emlearn leaves build files in the working folder.
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            chdir(folder),
+            warnings.catch_warnings(action="ignore"),
+        ):
             exact = estimator.fit(inputs[ROWS:], targets[ROWS:]).predict(rows)
             entries = contenders(estimator, rows)
         for target in ("cortex-m4", "cortex-m0plus"):
             empty, _, _ = measure({}, "*y = *x;", target, [], rows[:1])
-            print(f"{title}, {target}, -O2 (target: no more flash or instructions than emlearn)")
+            print(f"{title}, {target} (target: no more flash or instructions than emlearn)")
             for name, (sources, body, flags) in entries.items():
                 flash, instructions, answers = measure(sources, body, target, flags, rows)
                 error = np.abs(answers - exact).max() / exact.std()

@@ -1,3 +1,4 @@
+import datetime
 import json
 import re
 import shutil
@@ -8,6 +9,7 @@ import pytest
 
 from tests.deploy.models import graph_model, perceptron
 from wearml.runtime.bundle import load_model, shipped_names
+from wearml.runtime.profile import KNOTS, Curve, Profile
 
 STRICT = "-O1 -Wall -Wextra -Werror"
 HOSTILE = 'x*/ int boom = ; /*"\\\n#error $(shell touch pwned) `id`'
@@ -63,6 +65,22 @@ def test_the_self_test_passes_under_qemu_and_notices_fused_arithmetic(cli, tmp_p
     fused = run("make", "-sB", "qemu-test", "REQUIRED=-std=c99 -ffp-contract=fast", cwd=out)
     assert fused.returncode != 0
     assert "signal core: FAILED" in fused.stdout + fused.stderr
+
+
+def test_a_profile_is_built_in_and_still_matches_a_quantised_model(cli, tmp_path, save):
+    model = perceptron(1, inputs=["hr_bpm"], targets=["sbp_mmhg", "dbp_mmhg"])
+    curve = Curve(0, 500, 0, 0, 7.0, tuple(np.linspace(60, 200, KNOTS)))
+    today, out = datetime.date.today().isoformat(), tmp_path / "out"
+    Profile(today, "model", "bp", model.checksum, False, curve, curve).save(tmp_path / "me.json")
+    done = cli(
+        "export", save("bp.onnx", model), "--out", out, "--int8", "--profile", tmp_path / "me.json"
+    )
+    assert done.code == 0
+    (out / "self_test.c").write_text("""
+        #include "bp_binding.h"
+        int main(void) { return (int)wm_profile_check(&bp_profile, bp_model.id, 0); }
+    """)
+    passes("make", "-s", "test", cwd=out)
 
 
 def test_the_self_test_notices_a_wrong_weight(cli, tmp_path, save):
