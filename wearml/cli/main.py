@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         note(f"wearml: {error}")
         return 2
     except ModuleNotFoundError as error:
-        note(f"wearml: {_install_advice(error)}")
+        note(f"wearml: {install_advice(error)}")
         return 2
     except BrokenPipeError:
         # Python would complain again when it flushes stdout at exit.
@@ -83,7 +83,7 @@ def _root(
     """Cardiovascular sensing on wearables. wearml is not a medical device."""
 
 
-def _install_advice(error: ModuleNotFoundError) -> str:
+def install_advice(error: ModuleNotFoundError) -> str:
     package = (error.name or "").partition(".")[0]
     for extra, packages in _PACKAGES_OF_EXTRA.items():
         if package in packages:

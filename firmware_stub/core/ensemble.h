@@ -1,0 +1,28 @@
+/* The running average of recent good pulses: the yardstick of quality and the source of features. */
+#ifndef WM_ENSEMBLE_H
+#define WM_ENSEMBLE_H
+
+#include "landmarks.h"
+
+/* Pulses are aligned on their upslope, in real time, since systole does not stretch with rate. */
+#define WM_ENSEMBLE_UPSLOPE 32
+#define WM_ENSEMBLE_SAMPLES 192
+
+typedef struct {
+    float y[WM_ENSEMBLE_SAMPLES]; /* 0 at the onset and from the end on, about 1 at the peak */
+    float period_s;
+    int beats;
+} wm_ensemble;
+
+/* Writes a pulse, levelled and scaled, on the ensemble's grid. */
+void wm_align(const wm_wave *wave, const float *at, float amplitude, float *aligned);
+
+/* The RMS difference over the part of the pulse that both have. */
+float wm_ensemble_distance(const wm_ensemble *ensemble, const float *aligned, float period_s);
+
+void wm_ensemble_add(wm_ensemble *ensemble, const float *aligned, float period_s);
+
+/* Writes the features from WM_FEATURE_INDICES on. */
+void wm_ensemble_features(const wm_ensemble *ensemble, float *features);
+
+#endif

@@ -1,0 +1,63 @@
+/* Small arithmetic that the whole core shares. Each result is exact in IEEE 754. */
+#ifndef WM_NUMERIC_H
+#define WM_NUMERIC_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__GNUC__)
+#define WM_NAN __builtin_nanf("")
+#define wm_abs __builtin_fabsf
+#define wm_sqrt __builtin_sqrtf
+#define wm_clear(memory, bytes) __builtin_memset(memory, 0, bytes)
+#else
+#include <math.h>
+#include <string.h>
+#define WM_NAN NAN
+#define wm_abs fabsf
+#define wm_sqrt sqrtf
+#define wm_clear(memory, bytes) memset(memory, 0, bytes)
+#endif
+
+static inline int wm_known(float value) { return value == value; }
+static inline float wm_min(float a, float b) { return a < b ? a : b; }
+static inline float wm_max(float a, float b) { return a > b ? a : b; }
+static inline int wm_min_int(int a, int b) { return a < b ? a : b; }
+static inline int wm_max_int(int a, int b) { return a > b ? a : b; }
+
+/* NaN becomes `low`. */
+static inline float wm_clamp(float value, float low, float high)
+{
+    return wm_min(wm_max(value, low), high);
+}
+
+/* Moves `*mean` towards `value`; an unknown mean becomes the value. */
+static inline void wm_follow(float *mean, float value, float weight)
+{
+    *mean = wm_known(*mean) ? *mean + weight * (value - *mean) : value;
+}
+
+/* a - b, saturated at half an hour. Through 32 bits, which a microcontroller converts itself. */
+static inline float wm_seconds(int64_t a_us, int64_t b_us)
+{
+    const int64_t limit = 1800000000, us = a_us - b_us;
+    return 1e-6f * (float)(int32_t)(us > limit ? limit : us < -limit ? -limit : us);
+}
+
+static inline int32_t wm_microseconds(float seconds) { return (int32_t)(1e6f * seconds); }
+
+/* Where the parabola through three samples turns, from -0.5 to 0.5 about the middle one. */
+static inline float wm_vertex(float before, float at, float after)
+{
+    const float bend = before - 2.0f * at + after;
+    return bend == 0.0f ? 0.0f : wm_clamp(0.5f * (before - after) / bend, -0.5f, 0.5f);
+}
+
+static inline void wm_fill(float *values, int count, float value)
+{
+    for (int i = 0; i < count; i++) {
+        values[i] = value;
+    }
+}
+
+#endif

@@ -1,0 +1,277 @@
+/* A pulse is a rise over 80 ms that beats a threshold, which falls with the time since the last. */
+#include "upstrokes.h"
+
+#define SAMPLES WM_PULSE_SAMPLES
+#define TAPS (2 * WM_SMOOTHING_HALF + 1)
+#define RING(finder, at) ((finder)->ring[(uint32_t)(at) % WM_PULSE_RING])
+
+#define HALF_RISE SAMPLES(0.04f)
+#define HOLD SAMPLES(0.16f)     /* for a steeper rise to take its place */
+#define LEARNING SAMPLES(2.2f)  /* holds a pulse even at 30 bpm */
+#define LONGEST_RISE SAMPLES(0.25f)
+#define BEFORE_START SAMPLES(0.12f)
+
+/* A linear-phase low-pass at 12 Hz, from the centre out: a sinc under a Kaiser window (beta 4). */
+static const float SMOOTHING[WM_SMOOTHING_HALF + 1] = {
+    0.241204166f, 0.215234106f, 0.148896068f, 0.070126292f, 0.007529911f, -0.023821671f,
+    -0.026632718f, -0.014847828f, -0.002683079f, 0.002904820f, 0.002692016f};
+
+void wm_upstrokes_init(wm_upstrokes *finder, uint32_t rate_uhz, wm_polarity polarity)
+{
+    wm_clear(finder, sizeof *finder);
+    wm_grid_init(&finder->grid, rate_uhz, WM_PULSE_GRID_HZ, 1.5f);
+    finder->polarity = polarity;
+    finder->detect_polarity = polarity == WM_AUTO;
+}
+
+static float sign_of(const wm_upstrokes *finder)
+{
+    return finder->polarity == WM_INVERTED ? -1.0f : 1.0f;
+}
+
+static float rise(const wm_upstrokes *finder, int64_t at)
+{
+    return sign_of(finder) * (RING(finder, at + HALF_RISE) - RING(finder, at - HALF_RISE));
+}
+
+static float since_last_s(const wm_upstrokes *finder, int64_t at)
+{
+    return wm_seconds(at * WM_PULSE_SAMPLE_US, finder->last_at * WM_PULSE_SAMPLE_US);
+}
+
+static wm_upstroke *open_pulse(wm_upstrokes *finder)
+{
+    wm_upstroke *last = &finder->found[(uint32_t)(finder->count + WM_UPSTROKES - 1) % WM_UPSTROKES];
+    return finder->count > 0 && last->length == 0 ? last : NULL;
+}
+
+/* Ends the open pulse: at the next one's onset, or cut short when `next_upslope` is 0. */
+static void close_pulse(wm_upstrokes *finder, int64_t end, int64_t next_upslope)
+{
+    wm_upstroke *pulse = open_pulse(finder);
+    if (!pulse) {
+        return;
+    }
+    const int length = wm_min_int((int32_t)(end - pulse->onset), WM_LONGEST_PULSE);
+    pulse->length = (int16_t)wm_max_int(length, pulse->upslope + 2);
+    if (next_upslope) {
+        pulse->interval = (int16_t)(next_upslope - pulse->onset - pulse->upslope);
+    } else {
+        pulse->flags |= WM_FLAG_INCOMPLETE;
+    }
+    /* A value that stood still is a rail if the pulse ran into it. A resting trough is none. */
+    if (finder->held_at > pulse->onset) {
+        const float sign = (float)pulse->sign, held = sign * finder->held;
+        float top = held, base = sign * RING(finder, pulse->onset);
+        for (int i = 0; i < pulse->length; i++) {
+            top = wm_max(top, sign * RING(finder, pulse->onset + i));
+        }
+        pulse->flags |= top - held < 0.1f * (top - base) ? WM_FLAG_CLIPPED : 0;
+    }
+}
+
+static void accept(wm_upstrokes *finder, int64_t at, float strength)
+{
+    const float sign = sign_of(finder);
+    const int64_t after_last = finder->last_strength > 0.0f ? finder->last_at + 4 : finder->started;
+    const int64_t earliest = at - LONGEST_RISE > after_last ? at - LONGEST_RISE : after_last;
+    const float least = 0.02f * strength / (2 * HALF_RISE);
+    int64_t onset = at - 2;
+    while (onset > earliest && sign * (RING(finder, onset) - RING(finder, onset - 1)) > least) {
+        onset--;
+    }
+    const int fresh = !open_pulse(finder);
+    close_pulse(finder, onset, at);
+    const uint32_t flags = finder->flags | (onset <= finder->started ? WM_FLAG_INCOMPLETE : 0);
+    const float late = wm_vertex(rise(finder, at - 1), rise(finder, at), rise(finder, at + 1));
+    const wm_upstroke pulse = {
+        .onset = onset,
+        .upslope = (int16_t)(at - onset),
+        .late_us = (int16_t)(late * WM_PULSE_SAMPLE_US),
+        .flags = (uint16_t)flags,
+        .sign = (int8_t)sign,
+        .fresh = (int8_t)fresh,
+        .anchor = finder->anchor,
+        .asymmetry = sign * finder->asymmetry,
+    };
+    finder->found[(uint32_t)finder->count++ % WM_UPSTROKES] = pulse;
+    finder->flags = 0;
+    if (!fresh) {
+        const float interval_s = wm_min(since_last_s(finder, at), 1.6f * finder->interval_s);
+        finder->interval_s += 0.15f * (interval_s - finder->interval_s);
+    }
+    const float weight = strength < finder->level ? 0.3f : 0.15f;
+    finder->level += weight * (wm_min(strength, 2.5f * finder->level) - finder->level);
+    finder->last_at = at;
+    finder->last_strength = strength;
+}
+
+static void judge_rising(wm_upstrokes *finder)
+{
+    const float strength = finder->rising, since_s = since_last_s(finder, finder->rising_at);
+    float threshold = 0.35f * finder->level;
+    finder->rising = 0.0f;
+    if (finder->last_strength > 0.0f) {
+        /* The diastolic wave comes within half a second, whatever rate the detector believes. */
+        const float diastolic = wm_clamp(0.6f - 2.0f * (since_s - 0.42f), 0.0f, 0.6f);
+        const float phase = since_s / finder->interval_s;
+        const float early = wm_clamp(0.55f - 0.9f * (phase - 0.5f), 0.17f, 0.55f);
+        threshold = wm_max(early * finder->level,
+                           diastolic * wm_min(finder->last_strength, 1.3f * finder->level));
+        threshold = since_s < 0.22f ? 2.0f * finder->last_strength : threshold;
+    }
+    if (strength > threshold) {
+        accept(finder, finder->rising_at, strength);
+    }
+}
+
+static void scan(wm_upstrokes *finder)
+{
+    const int64_t at = finder->scanned++;
+    const float climbed = rise(finder, at);
+    /* Breathing and wander add a slow slope that would favour some pulses over others. */
+    finder->trend += 0.015f * (climbed - finder->trend);
+    const float strength = climbed - wm_clamp(finder->trend, -0.3f * finder->level, finder->level);
+    if (climbed > finder->previous && climbed > 0.0f && strength > finder->rising) {
+        finder->rising = strength;
+        finder->rising_at = at;
+    }
+    finder->previous = climbed;
+    if (finder->rising > 0.0f && at - finder->rising_at >= HOLD) {
+        judge_rising(finder);
+    }
+    const float silence_s = since_last_s(finder, finder->rising > 0.0f ? finder->rising_at : at);
+    if (silence_s > wm_max(1.2f, 1.5f * finder->interval_s) && finder->level > 1e-20f) {
+        finder->level *= silence_s > 3.0f ? 0.95f : 0.992f; /* the pulse may have grown weaker */
+    }
+    if (silence_s * WM_PULSE_GRID_HZ > WM_LONGEST_PULSE) {
+        close_pulse(finder, at, 0);
+    }
+}
+
+/* Blood arrives faster than it leaves, so the slope of an upright pulse is skewed upwards. */
+static void vote_on_polarity(wm_upstrokes *finder)
+{
+    const float vote = finder->magnitudes > 0.0f ? finder->cubes / finder->magnitudes : 0.0f;
+    const int first = finder->polarity == WM_AUTO;
+    finder->cubes = finder->magnitudes = 0.0f;
+    finder->voted = wm_min_int(finder->voted + 1, 8);
+    finder->asymmetry += (vote - finder->asymmetry) / (float)finder->voted;
+    if (finder->detect_polarity && (first || sign_of(finder) * finder->asymmetry < -0.15f)) {
+        close_pulse(finder, finder->scanned, 0);
+        finder->polarity = finder->asymmetry < -0.05f ? WM_INVERTED : WM_NORMAL;
+        finder->rising = finder->trend = 0.0f;
+    }
+}
+
+static void end_learning(wm_upstrokes *finder)
+{
+    vote_on_polarity(finder);
+    finder->learning = 0;
+    float best = 0.0f;
+    for (int64_t at = finder->started; at + HALF_RISE < finder->smoothed; at++) {
+        best = wm_max(best, rise(finder, at));
+    }
+    int pulses = 0;
+    for (int64_t at = finder->started + 1; at + HALF_RISE < finder->smoothed; at++) {
+        pulses += rise(finder, at) > 0.5f * best && rise(finder, at - 1) <= 0.5f * best;
+    }
+    finder->level = 0.85f * best;
+    finder->interval_s = 2.2f / (float)wm_max_int(pulses, 1);
+    finder->previous = rise(finder, finder->started - 1);
+}
+
+static void start(wm_upstrokes *finder, float value)
+{
+    wm_fill(finder->raw, 2 * TAPS, value);
+    /* Pulses from before a short gap may still wait in the ring, but not in the gap itself. */
+    for (int i = 1; i <= BEFORE_START; i++) {
+        RING(finder, finder->now - i) = value;
+    }
+    finder->running = finder->learning = 1;
+    finder->started = finder->smoothed = finder->scanned = finder->last_at = finder->now;
+    finder->anchor = finder->grid.anchor;
+    finder->rising = finder->trend = finder->last_strength = 0.0f;
+    finder->cubes = finder->magnitudes = 0.0f;
+}
+
+/* Takes grid sample `at`, and completes the smoothed sample WM_SMOOTHING_HALF before it. */
+static void smooth(wm_upstrokes *finder, int64_t at, float value)
+{
+    finder->raw[finder->raw_at] = finder->raw[finder->raw_at + TAPS] = value;
+    finder->raw_at = finder->raw_at + 1 == TAPS ? 0 : finder->raw_at + 1;
+    if (at - WM_SMOOTHING_HALF < finder->started) {
+        return;
+    }
+    const float *centre = &finder->raw[finder->raw_at + WM_SMOOTHING_HALF];
+    float sum = SMOOTHING[0] * centre[0];
+    for (int i = 1; i <= WM_SMOOTHING_HALF; i++) {
+        sum += SMOOTHING[i] * (centre[i] + centre[-i]);
+    }
+    const float slope = sum - RING(finder, finder->smoothed - 4);
+    RING(finder, finder->smoothed++) = sum;
+    /* A signed square stands in for the cube, which would overflow at large gains. */
+    finder->cubes += slope * wm_abs(slope);
+    finder->magnitudes += slope * slope;
+}
+
+void wm_upstrokes_finish(wm_upstrokes *finder)
+{
+    if (!finder->running) {
+        return;
+    }
+    const float last = finder->raw[finder->raw_at + TAPS - 1];
+    for (int i = 0; i < WM_SMOOTHING_HALF + WM_WAVE_MARGIN; i++) {
+        smooth(finder, finder->now + i, last);
+    }
+    if (finder->learning) {
+        end_learning(finder);
+    }
+    while (finder->scanned < finder->now) {
+        scan(finder);
+    }
+    if (finder->rising > 0.0f && finder->rising_at < finder->now - 2) {
+        judge_rising(finder);
+    }
+    close_pulse(finder, finder->now - 1, 0);
+    finder->running = 0;
+}
+
+void wm_upstrokes_step(wm_upstrokes *finder)
+{
+    const float *values = finder->grid.block;
+    const int written = finder->grid.filled;
+    finder->grid.filled = 0;
+    if (wm_known(finder->grid.held_value)) {
+        finder->held = finder->grid.held_value;
+        finder->held_at = finder->now;
+        finder->grid.held_value = WM_NAN;
+    }
+    for (int i = 0; i < written; i++, finder->now++) {
+        if (!wm_known(values[i])) {
+            wm_upstrokes_finish(finder);
+            finder->flags = finder->grid.flags;
+            continue;
+        }
+        if (!finder->running) {
+            start(finder, values[i]);
+        }
+        smooth(finder, finder->now, values[i]);
+        const int64_t age = finder->smoothed - finder->started;
+        if (age > 0 && (uint32_t)age % LEARNING == 0u) {
+            (finder->learning ? end_learning : vote_on_polarity)(finder);
+        }
+        /* What was learnt from is scanned again, a little with each sample to bound the work. */
+        for (int k = 0; k < 16 && !finder->learning; k++) {
+            if (finder->scanned + HALF_RISE >= finder->smoothed) {
+                break;
+            }
+            scan(finder);
+        }
+    }
+}
+
+int64_t wm_upstrokes_settled(const wm_upstrokes *finder)
+{
+    return !finder->running ? finder->now : finder->rising > 0.0f ? finder->rising_at : finder->scanned;
+}
