@@ -9,6 +9,13 @@ from wearml.recordings.source import Channel, Source
 
 ROLES = ("ecg", "ppg", "ppg2", "pressure", "accel")
 
+_DESCRIBED = dict(
+    zip(
+        ROLES,
+        ("an ECG", "a PPG", "a second PPG", "an arterial line", "an accelerometer"),
+        strict=True,
+    )
+)
 _ECG_WORDS = {"ecg", "ekg", "electrocardiogram"}
 _PPG_WORDS = {"ppg", "pleth", "plethysmogram", "plethysmograph", "photoplethysmogram", "bvp"}
 _COLOURS = ("green", "ir", "infrared", "red")
@@ -110,8 +117,9 @@ def assign_roles(
         found = _choose(source, role, free)
         signals = [index for index in free if role_by_name(source.channels[index]) is None]
         if not found and role in named:
-            if len(signals) != 1:
-                raise _no_signal(source, f"--{role} CHANNEL", has_rate)
+            # Beside an ECG or a PPG, a lone unknown channel may be anything, such as breathing.
+            if len(signals) != 1 or {*map(role_by_name, source.channels)} & {"ecg", "ppg"}:
+                raise _no_signal(source, (role,), has_rate)
             found = signals
         if found:
             roles[role] = tuple(found)
@@ -119,7 +127,7 @@ def assign_roles(
     if "ppg" not in roles and "ppg2" not in named:
         roles.pop("ppg2", None)
     if not roles.keys() & {"ecg", "ppg", "pressure"}:
-        raise _no_signal(source, "--ecg CHANNEL or --ppg CHANNEL", has_rate)
+        raise _no_signal(source, ("ecg", "ppg"), has_rate)
     return {role: roles[role] for role in ROLES if role in roles}
 
 
@@ -181,22 +189,24 @@ def _unit_key(channel: Channel) -> str:
     return re.sub(r"[\s^()*]", "", unit.casefold().replace("²", "2"))
 
 
-def _no_signal(source: Source, options: str, has_rate: bool) -> InputError:
+def _no_signal(source: Source, roles: tuple[str, ...], has_rate: bool) -> InputError:
+    options = " or ".join(f"--{role} CHANNEL" for role in roles)
+    wanted = " or ".join(_DESCRIBED[role] for role in roles)
     channels = source.channels
     signals = [i for i, each in enumerate(channels) if each.role not in ("time", "counter", "text")]
     if not signals:
         return InputError(f"{source.name} holds no column of samples. Check the export.")
     if all(role_by_name(channels[index]) in ("accel", "other") for index in signals):
         return InputError(
-            f"{source.name} holds no ECG or PPG, only {_listed(source, signals)}. Replay the "
-            f"session's folder or another of its files, or give {options}."
+            f"{source.name} holds nothing like {wanted}, only {_listed(source, signals)}. "
+            f"Replay the session's folder or another of its files, or give {options}."
         )
     if len(signals) == 1:
         name = label(source, signals[0])
         options = options.replace("CHANNEL", name if name.isalnum() else str(signals[0] + 1))
     timed = has_rate or any(each.rate_hz or each.role == "time" for each in channels)
     return InputError(
-        f"{source.name} does not say which channel is an ECG or a PPG. Give {options}"
+        f"{source.name} does not say which channel is {wanted}. Give {options}"
         f"{'' if timed else ', with --rate HZ'}. Its channels: {_listed(source, signals)}."
     )
 

@@ -1,0 +1,219 @@
+"""Streams a recording through the signal core and a model, and sums up what came of it."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wearml.errors import InputError
+from wearml.recordings import Recording
+from wearml.recordings.recording import Chunk
+from wearml.runtime.beats import Beats
+from wearml.runtime.bundle import load_model, shipped_for, shipped_names
+from wearml.runtime.model import Model
+from wearml.runtime.person import person_inputs
+from wearml.runtime.profile import load_profile
+from wearml.runtime.stream import Stream
+
+MEASURES = ("hr_bpm", "pat_ms", "ptt_ms", "quality")
+_SITE_OF_FORMAT = {"Empatica E4": "wrist"}
+_KEPT_BEATS = 1 << 14
+_OFFSET_SHARE = 0.02
+_UNSOUND = {"gap", "flat", "clipped", "noisy", "motion"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Without `model`, a shipped one is chosen for the channels and `site`. "none" is none."""
+
+    model: str | os.PathLike[str] | Model | None = None
+    site: str | None = None
+    profile: str | os.PathLike[str] | None = None
+    person: Mapping[str, object] | None = None
+    ppg_delay_ms: float | None = None
+    ecg_polarity: str = "auto"
+    ppg_polarity: str = "auto"
+    speed: float | None = None
+
+    def __post_init__(self) -> None:
+        person_inputs(self.person)
+        if self.speed is not None and not 1e-3 <= self.speed <= 1e6:
+            raise InputError(
+                "Give --speed a positive factor: 1 is real time, 10 ten times as fast."
+            )
+
+
+class Replay:
+    """Iterate over `steps`, then ask for the `summary`."""
+
+    def __init__(self, recording: Recording, settings: Settings | None = None) -> None:
+        self.recording, self.settings = recording, settings or Settings()
+        self.model = _choose_model(recording, self.settings)
+        self.targets = self.model.manifest.target_names if self.model else ()
+        self.stream = Stream(
+            **{f"{role}_hz": rate_hz for role, rate_hz in recording.rates_hz.items()},
+            model=self.model,
+            profile=self.settings.profile,
+            person=self.settings.person if self.model else None,
+            ppg_delay_ms=self.settings.ppg_delay_ms,
+            ecg_polarity=self.settings.ecg_polarity,
+            ppg_polarity=self.settings.ppg_polarity,
+        )
+        self.tally = Tally(self.targets)
+        self.ppg_delay_ms = self.settings.ppg_delay_ms or 0.0
+        if self.settings.profile is not None and self.settings.ppg_delay_ms is None:
+            self.ppg_delay_ms = load_profile(self.settings.profile).ppg_delay_ms
+
+    def steps(self) -> Iterator[tuple[Chunk, Beats]]:
+        """Each chunk of samples, with the beats that it completed."""
+        for chunk in self.recording.chunks(self.settings.speed):
+            yield chunk, self.tally.add(self.stream.push(**chunk))
+        yield {}, self.tally.add(self.stream.flush())
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, fit for JSON. Rates, times and estimates are medians over the beats."""
+        tally, manifest = self.tally, self.model.manifest if self.model else None
+        summary = self.recording.summary()
+        summary["warnings"] += self._warnings()
+        return summary | {
+            "beats": tally.beats,
+            **{name: tally.median(name) for name in MEASURES},
+            "beats_with_pat": tally.with_arrival,
+            "clock_offset_ms": tally.median("clock_offset_ms"),
+            "polarities": self.stream.polarities,
+            "model": manifest.name if manifest else None,
+            "no_model_because": self._no_model_because(),
+            "standing": manifest.standing if manifest else None,
+            "interval_level": manifest.interval_level if manifest else None,
+            "calibrated": self.settings.profile is not None,
+            "beats_with_estimates": tally.with_estimates,
+            "estimates": {
+                name: {
+                    part: tally.median(name + end)
+                    for part, end in (("median", ""), ("low", "_low"), ("high", "_high"))
+                }
+                for name in self.targets
+            },
+            "flags": dict(tally.flags.most_common()),
+            "withheld": dict(tally.withheld.most_common()),
+        }
+
+    def accepted(self, beats: Beats) -> np.ndarray:
+        """The beats whose signal is sound, in whichever channels there are."""
+        if "ppg" in self.recording.rates_hz:
+            return beats.usable(needs_arrival=False)
+        is_sound = [_UNSOUND.isdisjoint(flags.split("|")) for flags in beats["flags"].tolist()]
+        return np.array(is_sound, bool)
+
+    def _no_model_because(self) -> str | None:
+        if self.model:
+            return None
+        if self.settings.model is not None:
+            return "none were asked for"
+        if "ppg" not in self.recording.rates_hz:
+            return "every shipped model needs a PPG, and this recording has none"
+        return "no shipped model suits these channels at this site. Name one with --model"
+
+    def _warnings(self) -> list[str]:
+        tally, offset_ms = self.tally, self.tally.median("clock_offset_ms")
+        if not tally.beats:
+            return [
+                "No heartbeat was found. The signal may be flat, noise or too short; or check the "
+                "channel and the rate, with `wearml info` or --report."
+            ]
+        if tally.flags["clock_offset"] < _OFFSET_SHARE * tally.beats or math.isnan(offset_ms):
+            return []
+        return [
+            f"The PPG is about {abs(offset_ms):.0f} ms {'behind' if offset_ms > 0 else 'ahead of'} "
+            f"the ECG on {tally.flags['clock_offset']:,} of {tally.beats:,} beats, so their "
+            "arrival time is unknown. Correct it with the device's known delay (by this estimate, "
+            f"--ppg-delay-ms {offset_ms + self.ppg_delay_ms:.0f}), or use the PPG alone with "
+            "--ecg none."
+        ]
+
+
+def _choose_model(recording: Recording, settings: Settings) -> Model | None:
+    if settings.model is not None:
+        return None if settings.model == "none" else load_model(settings.model)
+    if settings.profile is not None and settings.site is None:
+        fitted_with = load_profile(settings.profile).model_name
+        if fitted_with not in shipped_names():
+            raise InputError(f"The profile was made with {fitted_with}. Name it with --model.")
+        return load_model(fitted_with)
+    site = settings.site or _SITE_OF_FORMAT.get(recording.source.kind, "finger")
+    name = shipped_for(recording.rates_hz, site)
+    return load_model(name) if name else None
+
+
+def beat_times_s(beats: Beats) -> np.ndarray:
+    """Each beat's R peak, or else its pulse's foot, or else when its row came."""
+    times_s = beats["emitted_s"]
+    for name in ("foot_s", "r_peak_s"):
+        times_s = np.where(np.isfinite(beats[name]), beats[name], times_s)
+    return times_s
+
+
+class Tally:
+    """Counts all beats, and keeps a fair sample of their values in bounded memory."""
+
+    def __init__(self, targets: Sequence[str]) -> None:
+        self.beats = self.with_arrival = self.with_estimates = 0
+        self.flags: Counter[str] = Counter()
+        self.withheld: Counter[str] = Counter()
+        """How many of the beats without an estimate have each flag."""
+        self._targets = targets
+        self._names = [
+            *MEASURES,
+            "clock_offset_ms",
+            *(name + end for name in targets for end in ("", "_low", "_high")),
+        ]
+        self._kept = [np.empty((0, len(self._names) + 1))]
+        self._kept_rows, self._share = 0, 1.0
+        self._random = np.random.default_rng(0)
+
+    def add(self, beats: Beats) -> Beats:
+        if not len(beats):
+            return beats
+        answered = self.answered(beats)
+        self.beats += len(beats)
+        self.with_arrival += int(np.isfinite(beats["pat_ms"]).sum())
+        self.with_estimates += int(answered.sum())
+        self.flags += flag_counts(beats["flags"])
+        if self._targets:
+            self.withheld += flag_counts(beats["flags"][~answered])
+        rows = np.column_stack([*(beats[name] for name in self._names), beat_times_s(beats)])
+        self._kept.append(rows[self._random.random(len(rows)) < self._share])
+        self._kept_rows += len(self._kept[-1])
+        if self._kept_rows > _KEPT_BEATS:
+            rows = np.concatenate(self._kept)
+            self._kept = [rows[self._random.random(len(rows)) < 0.5]]
+            self._kept_rows, self._share = len(self._kept[0]), self._share / 2
+        return beats
+
+    def answered(self, beats: Beats) -> np.ndarray:
+        """The beats that have an estimate."""
+        answered = np.zeros(len(beats), bool)
+        for name in self._targets:
+            answered |= np.isfinite(beats[name])
+        return answered
+
+    def sample(self, name: str) -> np.ndarray:
+        """A column of the kept beats; "time_s" gives their times."""
+        self._kept = [np.concatenate(self._kept)]
+        return self._kept[0][:, [*self._names, "time_s"].index(name)]
+
+    def median(self, name: str) -> float:
+        values = self.sample(name)
+        known = values[np.isfinite(values)]
+        return float(f"{np.median(known):.6g}") if len(known) else math.nan
+
+
+def flag_counts(flags: Iterable[str]) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for joined, count in Counter(map(str, flags)).items():
+        counts.update(dict.fromkeys(filter(None, joined.split("|")), count))
+    return counts
