@@ -43,8 +43,10 @@ def command(
         raise InputError("--cohort already fixes --seed. Give one or the other.")
     if cohort and study.pacing:
         raise InputError(f"{study.name} simulates its subjects afresh. Leave out --cohort.")
-    given = {key: v for key, v in {"subjects": subjects, "seed": seed}.items() if v is not None}
-    plan = _population_of(cohort, study, subjects) if cohort else replace(study.population, **given)
+    plan = _population_of(cohort, study, subjects) if cohort else study.population
+    plan = replace(
+        plan, subjects=subjects or plan.subjects, seed=plan.seed if seed is None else seed
+    )
     _run(replace(study, population=plan), cohort, everything, as_json)
 
 
@@ -59,7 +61,7 @@ def _population_of(folder: Path, study: "Study", subjects: int | None) -> "Popul
         warnings.warn(
             f"The study is for the population {wanted}, not {made.population}.", stacklevel=1
         )
-    return Population(made.population, subjects or made.subjects, made.seed)
+    return Population(made.population, made.subjects, made.seed)
 
 
 def _run(study: "Study", folder: Path | None, everything: bool, as_json: bool) -> None:

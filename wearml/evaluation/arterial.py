@@ -62,7 +62,7 @@ def evaluate_lines(
 ) -> Evaluation:
     courses, accounts = [], []
     for line in lines:
-        account = {"name": line.name, "outcome": _SCORED, "ppg_delay_ms": None}
+        account: dict[str, Any] = {"name": line.name, "outcome": _SCORED, "ppg_delay_ms": None}
         account |= dict.fromkeys(("windows", "artefacts", "withheld"), 0)
         try:
             courses.append(_course(model, line, account))
@@ -128,7 +128,8 @@ def _course(model: Model, line: Line, account: dict[str, Any]) -> Course:
 
 
 def _beats(recording: Recording, roles: Collection[str], **settings: Any) -> Iterator[Beats]:
-    stream = Stream(**{f"{role}_hz": recording.rates_hz[role] for role in roles}, **settings)
+    settings |= {f"{role}_hz": recording.rates_hz[role] for role in roles}
+    stream = Stream(**settings)
     for chunk in recording.chunks():
         yield stream.push(**{role: samples for role, samples in chunk.items() if role in roles})
     yield stream.flush()

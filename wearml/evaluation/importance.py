@@ -39,7 +39,7 @@ def permutation_importance(
 
     def rmse(rows: np.ndarray) -> np.ndarray:
         squares = np.ma.masked_invalid((predict(rows) - reference) ** 2)
-        return np.sqrt(np.ma.average(squares, axis=0, weights=weights).filled(np.nan))
+        return np.sqrt(np.ma.filled(np.ma.average(squares, axis=0, weights=weights), np.nan))
 
     samples = wave_samples(names)
     groups = {name: [index] for index, name in enumerate(names) if index not in samples}

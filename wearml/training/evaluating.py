@@ -8,6 +8,7 @@ import numpy as np
 from wearml.errors import InputError
 from wearml.evaluation.assessment import Assessment, assess
 from wearml.evaluation.importance import permutation_importance
+from wearml.evaluation.metrics import Curve
 from wearml.evaluation.summary import Evaluation
 from wearml.evaluation.tracking import PRESSURES, Course, assess_changes
 from wearml.progress import Progress, silent
@@ -58,10 +59,9 @@ def evaluate(
     )
     changes = _changes(model, dataset, prediction)
     if seen:
-        scores, without_optional, changes = (
-            each and _without_standards(each) for each in (scores, without_optional, changes)
-        )
-    found = {}
+        scores, changes = _without_standards(scores), changes and _without_standards(changes)
+        without_optional = without_optional and _without_standards(without_optional)
+    found: dict[str, Curve] = {}
     if with_curves:
         found, reasons = curves.both_curves(model, dataset, cohort, seed, progress)
         cautions += reasons

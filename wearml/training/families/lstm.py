@@ -40,8 +40,8 @@ class BothWays(Encoder):
         self.lstm = nn.LSTM(samples_per_step, units, bidirectional=True)
         self.width = 2 * units
         with torch.no_grad():  # forget gates start open, or early samples hardly reach the loss
-            for bias in (self.lstm.bias_ih_l0, self.lstm.bias_ih_l0_reverse):
-                bias[units : 2 * units] += 1
+            for name in ("bias_ih_l0", "bias_ih_l0_reverse"):
+                self.lstm.get_parameter(name)[units : 2 * units] += 1
 
     def forward(self, wave: torch.Tensor) -> torch.Tensor:
         steps = wave.unflatten(1, (-1, self.lstm.input_size)).transpose(0, 1)

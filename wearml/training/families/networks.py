@@ -145,8 +145,8 @@ class WaveNetwork(Family):
         return rows
 
 
-def as_array(weights: torch.Tensor | None) -> np.ndarray:
-    assert weights is not None
+def as_array(weights: object) -> np.ndarray:
+    assert isinstance(weights, torch.Tensor)
     return weights.detach().numpy()
 
 

@@ -73,7 +73,7 @@ def run_experiments(study: Study, cohort: Cohort, progress: Progress = silent) -
                     snr_db,
                     score(reference, estimate, people=dataset.people),
                     baselines.rmse(dataset, reference, np.isfinite(estimate)),
-                    float(dataset.withheld_share),
+                    1 - dataset.people_count / len(columns["subject"]),
                     _published(experiment, tuple(columns), target, combination, snr_db),
                 )
                 for target, reference, estimate in zip(
@@ -153,7 +153,6 @@ def _exact_dataset(columns: Columns, recipe: Recipe, *, formula: bool) -> Datase
         recipe.targets,
         people=columns["subject"],
         facts=columns,
-        withheld_share=1 - known.mean(),
     ).rows(known)
 
 

@@ -98,7 +98,8 @@ def _held(subjects: Sequence[Subject], name: str, wanted: np.ndarray) -> dict[st
         step = np.clip(-excess[off] / elasticity[off], -0.7, 0.7)
         resistance[off] *= np.exp(step)
         again = [
-            dataclasses.replace(subjects[i], resistance_mmhg_s_per_ml=resistance[i]) for i in off
+            dataclasses.replace(subjects[i], resistance_mmhg_s_per_ml=resistance[i])
+            for i in off.tolist()
         ]
         for label, values in _labels(again).items():
             labels[label][off] = values

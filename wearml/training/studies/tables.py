@@ -55,7 +55,7 @@ def _row(finding: Finding) -> list[str]:
         finding.target,
         f"{scores.people}{withheld}",
         correlation(scores),
-        number(paper and paper.r),
+        number(paper.r if paper else None),
         number(scores.rmse, digits),
         f"{paper.rmse:g}" if paper and paper.rmse is not None else "-",
         *(number(finding.baseline_rmse.get(method), digits) for method in (MEAN, DEMOGRAPHICS)),
