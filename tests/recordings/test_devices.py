@@ -198,7 +198,7 @@ def test_a_sketch_that_prints_a_mark_while_the_leads_are_off(tmp_path):
         ("red,ir,green,ambient", {"ppg": "green"}),
         ("Red,Infrared,hair,direction", {"ppg": "Infrared"}),
         ("ECG_Clean,ECG_Raw,ECG_R_Peaks,ppgRaw", {"ecg": "ECG_Raw", "ppg": "ppgRaw"}),
-        ("Lead III,Lead I,ppg,ppg2", {"ecg": "Lead I", "ppg": "ppg", "ppg2": "ppg2"}),
+        ("Lead I,Lead III,ppg,ppg2", {"ecg": "Lead III", "ppg": "ppg", "ppg2": "ppg2"}),
         ("bvp,pressure,x,y,z", {"ppg": "bvp"}),
         ("bvp,ax_g,ay_g,az_g", {"ppg": "bvp", "accel": "ax_g, ay_g, az_g"}),
         ("ppg_finger,ppg_toe", "--ppg CHANNEL"),

@@ -23,6 +23,7 @@ MEASURES = ("hr_bpm", "pat_ms", "ptt_ms", "quality")
 _SITE_OF_FORMAT = {"Empatica E4": "wrist"}
 _KEPT_BEATS = 1 << 14
 _OFFSET_SHARE = 0.02
+_CLEAR_SHARE = 0.3
 _UNSOUND = {"gap", "flat", "clipped", "noisy", "motion"}
 
 
@@ -106,8 +107,7 @@ class Replay:
         """The beats whose signal is sound, in whichever channels there are."""
         if "ppg" in self.recording.rates_hz:
             return beats.usable(needs_arrival=False)
-        is_sound = [_UNSOUND.isdisjoint(flags.split("|")) for flags in beats["flags"].tolist()]
-        return np.array(is_sound, bool)
+        return _without(beats, _UNSOUND)
 
     def _no_model_because(self) -> str | None:
         if self.model:
@@ -119,21 +119,24 @@ class Replay:
         return "no shipped model suits these channels at this site. Name one with --model"
 
     def _warnings(self) -> list[str]:
-        tally, offset_ms = self.tally, self.tally.median("clock_offset_ms")
-        if not tally.beats:
-            return [
-                "No heartbeat was found. The signal may be flat, noise or too short; or check the "
-                "channel and the rate, with `wearml info` or --report."
-            ]
-        if tally.flags["clock_offset"] < _OFFSET_SHARE * tally.beats or math.isnan(offset_ms):
-            return []
-        return [
-            f"The PPG is about {abs(offset_ms):.0f} ms {'behind' if offset_ms > 0 else 'ahead of'} "
-            f"the ECG on {tally.flags['clock_offset']:,} of {tally.beats:,} beats, so their "
-            "arrival time is unknown. Correct it with the device's known delay (by this estimate, "
-            f"--ppg-delay-ms {offset_ms + self.ppg_delay_ms:.0f}), or use the PPG alone with "
-            "--ecg none."
-        ]
+        tally, offset_ms, warnings = self.tally, self.tally.median("clock_offset_ms"), []
+        if tally.clear <= _CLEAR_SHARE * tally.beats:
+            found = "No heartbeat was found."
+            if tally.beats:
+                found = f"Only {tally.clear:,} of {tally.beats:,} beats stand clear of noise."
+            warnings.append(
+                f"{found} The signal may be flat, disturbed or too short; or the channel or the "
+                "rate may be wrong. Look at it with --report."
+            )
+        if tally.flags["clock_offset"] > _OFFSET_SHARE * tally.beats and math.isfinite(offset_ms):
+            warnings.append(
+                f"The PPG is about {abs(offset_ms):.0f} ms {'late' if offset_ms > 0 else 'early'} "
+                f"against the ECG on {tally.flags['clock_offset']:,} of {tally.beats:,} beats, so "
+                "their arrival time is unknown. Give the device's known delay (by this estimate, "
+                f"--ppg-delay-ms {offset_ms + self.ppg_delay_ms:.0f}), or use the PPG alone with "
+                "--ecg none."
+            )
+        return warnings
 
 
 def _choose_model(recording: Recording, settings: Settings) -> Model | None:
@@ -149,6 +152,10 @@ def _choose_model(recording: Recording, settings: Settings) -> Model | None:
     return load_model(name) if name else None
 
 
+def _without(beats: Beats, flags: set[str]) -> np.ndarray:
+    return np.array([flags.isdisjoint(each.split("|")) for each in beats["flags"].tolist()], bool)
+
+
 def beat_times_s(beats: Beats) -> np.ndarray:
     """Each beat's R peak, or else its pulse's foot, or else when its row came."""
     times_s = beats["emitted_s"]
@@ -161,7 +168,7 @@ class Tally:
     """Counts all beats, and keeps a fair sample of their values in bounded memory."""
 
     def __init__(self, targets: Sequence[str]) -> None:
-        self.beats = self.with_arrival = self.with_estimates = 0
+        self.beats = self.clear = self.with_arrival = self.with_estimates = 0
         self.flags: Counter[str] = Counter()
         self.withheld: Counter[str] = Counter()
         """How many of the beats without an estimate have each flag."""
@@ -186,6 +193,10 @@ class Tally:
         if self._targets:
             self.withheld += flag_counts(beats["flags"][~answered])
         rows = np.column_stack([*(beats[name] for name in self._names), beat_times_s(beats)])
+        # What was found in noise may be no heartbeat at all, so it has no say in rate or timing.
+        is_clear = _without(beats, {"noisy"})
+        self.clear += int(is_clear.sum())
+        rows[~is_clear, : MEASURES.index("quality")] = np.nan
         self._kept.append(rows[self._random.random(len(rows)) < self._share])
         self._kept_rows += len(self._kept[-1])
         if self._kept_rows > _KEPT_BEATS:

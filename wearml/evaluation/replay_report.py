@@ -108,7 +108,9 @@ class ReplayReport:
         lows, highs = trace.range_by_second()
         starts = np.arange(0, len(lows), bin_s := max(1, math.ceil(len(lows) / _MOST_BINS)))
         return {
-            "title": f"{ROLE_NAMES[role]}: {summary['channels'][role]['name']}",
+            "title": ": ".join(
+                dict.fromkeys((ROLE_NAMES[role], summary["channels"][role]["name"]))
+            ),
             "rate_hz": trace.rate_hz,
             "delay_s": self._delay_s(role),
             "marks": MARKS_OF_ROLE.get(role, ()),

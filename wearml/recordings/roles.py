@@ -29,7 +29,8 @@ _DERIVED_WORDS = {
     "resp", "hz", "fs", "contact", "temp", "temperature", "event", "marker", "ptt", "pat",
 }  # fmt: skip
 _DERIVED_UNITS = {"bpm", "%", "1/min", "pm", "ms"}
-_LEADS = ("ii", "mlii", "", "i", "mli", "iii", "mliii", "avf", "avl", "avr")
+# Lead I, across the arms, picks up the most muscle noise.
+_LEADS = ("ii", "mlii", "", "iii", "mliii", "i", "mli", "avf", "avl", "avr")
 _CHEST_LEAD = re.compile(r"(?:v|mcl|mv|cm|cc)\d?")
 _G_PER_UNIT = {"g": 1.0, "mg": 1e-3, "g/64": 1 / 64, "m/s2": 1 / 9.80665, "m/s/s": 1 / 9.80665}
 _MMHG_PER_UNIT = {"mmhg": 1.0, "kpa": 7.50062, "pa": 0.00750062, "cmh2o": 0.735559}

@@ -4,7 +4,7 @@
   const data = JSON.parse(document.getElementById("replay-data").textContent);
   const INK = "#1c2430", MUTED = "#5b6675", GRID = "#e6e9ee", BLUE = "#0b63a8";
   const BAND = "rgba(11, 99, 168, 0.16)", REJECTED = "rgba(217, 115, 13, 0.16)";
-  const MARKS = { r_peak_s: "#c23b55", onset_s: "#7a8594", foot_s: "#c23b55", upslope_s: "#d9730d",
+  const MARKS = { r_peak_s: "#c23b55", onset_s: "#7a8594", foot_s: "#1c2430", upslope_s: "#d9730d",
     peak_s: "#1b8a6b", notch_s: "#8a4fb0", diastolic_s: "#b8a000" };
   const LEFT = 64, RIGHT = 10, TOP = 20, BOTTOM = 22, MISSING = -32768;
   const SHORTEST_S = 0.5, MARKS_UP_TO_S = 90, DETAIL_UP_TO_S = 900;
