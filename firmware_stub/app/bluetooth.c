@@ -27,7 +27,8 @@ static uint32_t sfloat(float value)
     if (!(value >= 0.0f && value <= SFLOAT_LARGEST)) {
         return SFLOAT_NAN;
     }
-    return 10.0f * value <= SFLOAT_LARGEST ? SFLOAT_TENTHS | rounded(10.0f * value) : rounded(value);
+    const float tenths = 10.0f * value;
+    return tenths <= SFLOAT_LARGEST ? SFLOAT_TENTHS | rounded(tenths) : rounded(value);
 }
 
 size_t bluetooth_heart_rate(uint8_t *payload, float hr_bpm)

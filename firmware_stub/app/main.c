@@ -113,7 +113,8 @@ int main(void)
 {
     board_start();
     profile = checked(board_profile());
-    const wm_config config = {APP_RATES_UHZ, WM_AUTO, WM_AUTO, profile ? profile->ppg_delay_ms : 0.0f};
+    const float ppg_delay_ms = profile ? profile->ppg_delay_ms : 0.0f;
+    const wm_config config = {APP_RATES_UHZ, WM_AUTO, WM_AUTO, ppg_delay_ms};
     if (wm_init(&stream, memory, sizeof memory, &config) != WM_OK) {
         report_note("the signal core refuses its settings: check app_config.h");
         return 1;

@@ -11,8 +11,7 @@ uint32_t chain_flags;
 
 int chain_start(void)
 {
-    const wm_profile *profile = APP_PROFILE;
-    const wm_config config = {APP_RATES_UHZ, WM_AUTO, WM_AUTO, profile ? profile->ppg_delay_ms : 0};
+    const wm_config config = {APP_RATES_UHZ, WM_AUTO, WM_AUTO, 0.0f};
     return wm_init(&stream, memory, sizeof memory, &config);
 }
 
@@ -31,7 +30,7 @@ int chain_step(const float *samples, uint32_t (*spans)[2], int is_last)
         spans[channel][1] = (uint32_t)input.count[channel];
     }
     if (status == WM_BEAT) {
-        chain_flags = wm_estimate(&APP_MODEL, APP_PROFILE, NULL, &chain_beat, scratch, chain_estimates);
+        chain_flags = wm_estimate(&APP_MODEL, NULL, NULL, &chain_beat, scratch, chain_estimates);
     }
     return status;
 }

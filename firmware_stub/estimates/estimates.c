@@ -47,7 +47,8 @@ static uint32_t calibrate(const wm_model *model, const wm_profile *profile, cons
         clear(&estimates[t]);
     }
     for (int p = 0; p < count; p++) {
-        estimates[places[p]] = (wm_interval){pressures[p].value, pressures[p].low, pressures[p].high};
+        estimates[places[p]] =
+            (wm_interval){pressures[p].value, pressures[p].low, pressures[p].high};
     }
     return (covered ? 0u : WM_OUT_OF_RANGE) | (pressures_only ? WM_ASSUMED_DELAY : 0u);
 }

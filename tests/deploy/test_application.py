@@ -42,15 +42,7 @@ def host_program(folder, model, profile=None):
     files = {n: t for n, t in sources_of(model, profile).items() if "cortex_m" not in n}
     for name, text in files.items():
         (folder / name.rpartition("/")[2]).write_text(text)
-    flags = [
-        "-std=c99",
-        "-Wall",
-        "-Wextra",
-        "-Werror",
-        "-pedantic",
-        "-ffp-contract=off",
-        "-fno-math-errno",
-    ]
+    flags = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-ffp-contract=off"]
     subprocess.run(["cc", *flags, *folder.glob("*.c"), "-lm", "-o", folder / "app"], check=True)
     return folder / "app"
 
@@ -143,12 +135,12 @@ def test_a_profile_gives_the_desktops_pressures(tmp_path, model, from_arrival):
 def test_the_cortex_m_board_runs_from_its_interrupt_under_qemu(tmp_path, model):
     if not shutil.which("qemu-system-arm"):
         pytest.skip("needs qemu-system-arm")
-    sources = {name: text for name, text in sources_of(model).items() if "host" not in name}
+    sources = {name: text for name, text in sources_of(model).items() if "/host/" not in name}
     elf = build(sources, tmp_path, PROCESSORS["cortex-m4"], flags=["-Werror", "-DBOARD_SECONDS=15"])
     command = "qemu-system-arm -M mps2-an386 -display none -monitor none -serial stdio -nic none"
     command += " -semihosting -icount shift=5,sleep=off -kernel"
     out = subprocess.check_output(
-        [*command.split(), elf.path], stdin=subprocess.DEVNULL, text=True, timeout=120
+        [*command.split(), elf.path], stdin=subprocess.DEVNULL, text=True, timeout=60
     )
     lines = pd.read_csv(io.StringIO(out), comment="#")
     assert lines.hr_bpm.median() == pytest.approx(75, abs=0.1)

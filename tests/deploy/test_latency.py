@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -46,7 +47,7 @@ def test_software_floats_give_the_same_bits_at_a_higher_cost(bundle):
 
 
 def test_a_model_of_ppg_alone_leaves_out_the_ecg():
-    model = perceptron(2, inputs='["hr_bpm", "rise_ms"]')
+    model = perceptron(2, inputs=["hr_bpm", "rise_ms"])
     alone, both = (
         measured(model, "cortex-m4", heartbeats(**rates))
         for rates in ({"ppg": 100}, {"ecg": 250, "ppg": 100})
@@ -59,11 +60,8 @@ def test_a_model_of_ppg_alone_leaves_out_the_ecg():
 def test_code_that_differs_from_the_desktop_exits_1(cli, bundle, tmp_path, monkeypatch):
     write_table(tmp_path / "beats.csv", heartbeats(ecg=100, ppg=100).samples)
     command = ("latency", bundle.path, "--input", tmp_path / "beats.csv", "--rate", 100)
-    real = latency.build
-    monkeypatch.setattr(
-        latency, "build", lambda *a, flags, **k: real(*a, flags=["-ffp-contract=fast"], **k)
-    )
-    finished = cli(*command, "--target", "cortex-m33")
+    monkeypatch.setattr(latency, "Core", partial(latency.Core, ppg_delay_ms=0.5))
+    finished = cli(*command, "--target", "host")
     assert finished.code == 1 and "bit for bit: NO" in finished.out
 
 
