@@ -13,7 +13,7 @@ static float derivative(const float *y, int order, int i)
     case 1:
         return 0.5f * (y[i + 1] - y[i - 1]);
     case 2:
-        return 0.25f * (y[i + 2] + y[i - 2]) - 0.5f * y[i];
+        return (y[i + 3] + y[i - 3] - 2.0f * y[i]) * (1.0f / 9.0f);
     default:
         return 0.125f * (y[i + 3] - y[i - 3]) - 0.375f * (y[i + 1] - y[i - 1]);
     }
@@ -74,7 +74,7 @@ static float derivative_at(const float *y, int order, float at)
 /* Back from the upslope to where the rise all but stops, which a flat trough also defines. */
 static float find_onset(const wm_wave *wave, int upslope)
 {
-    const float *y = wave->y, least = 0.02f * derivative(y, 1, upslope);
+    const float *y = wave->y, least = 0.005f * derivative(y, 1, upslope);
     for (int i = upslope - 1; i >= wm_max_int(wave->onset - 3, 2); i--) {
         const float slope = derivative(y, 1, i), next = derivative(y, 1, i + 1);
         if (slope <= least && next > slope) {
@@ -129,7 +129,7 @@ static void find_diastole(const wm_wave *wave, int e, float *at)
     at[WM_F] = refine(y, 2, turn(y, 2, -1.0f, e + 1, last, 1));
     /* Without a trough, the notch is where one would open: between the bend and the shoulder. */
     at[WM_NOTCH] = trough != NONE       ? refine(y, 0, trough)
-                   : shoulder > at[WM_E] ? at[WM_E] + wm_min(0.3f * (shoulder - at[WM_E]), 2.0f)
+                   : shoulder > at[WM_E] ? at[WM_E] + wm_min(0.5f * (shoulder - at[WM_E]), 3.0f)
                                          : at[WM_E];
     at[WM_DIASTOLIC] = crest != NONE ? refine(y, 0, crest) : shoulder;
 }

@@ -32,15 +32,19 @@ int wm_pulse_is_urgent(wm_pulse *pulse)
                     pulse->upstrokes.count - pulse->taken > WM_UPSTROKES - 3);
 }
 
-/* Copies a pulse out of the ring, upright, from 0, and with its end brought level. */
+/* Copies a pulse out of the ring, upright, from 0, and with its end brought level. A 50 ms average
+ * follows the low-pass, as in Goda et al. 2024, since the points rest on high derivatives. */
 static void copy_levelled(const wm_upstrokes *finder, const wm_upstroke *found, float *y)
 {
     const float sign = (float)found->sign, base = wm_smoothed(finder, found->onset);
     const float fall = wm_smoothed(finder, found->onset + found->length) - base;
     const float tilt = found->interval ? fall / (float)found->length : 0.0f;
     for (int i = -WM_WAVE_MARGIN; i <= found->length + WM_WAVE_MARGIN; i++) {
-        const float sample = wm_smoothed(finder, found->onset + i);
-        y[WM_WAVE_MARGIN + i] = sign * (sample - base - tilt * (float)i);
+        float sum = 0.0f;
+        for (int near = i - 2; near <= i + 2; near++) {
+            sum += wm_smoothed(finder, found->onset + near) - base;
+        }
+        y[WM_WAVE_MARGIN + i] = sign * (0.2f * sum - tilt * (float)i);
     }
 }
 

@@ -9,7 +9,7 @@
 #define HOLD SAMPLES(0.16f)     /* for a steeper rise to take its place */
 #define LEARNING SAMPLES(2.2f)  /* holds a pulse even at 30 bpm */
 #define LONGEST_RISE SAMPLES(0.25f)
-#define BEFORE_START SAMPLES(0.12f)
+#define PADDING SAMPLES(0.12f) /* at both ends of a signal, for filters and derivatives */
 
 /* A linear-phase low-pass at 12 Hz, from the centre out: a sinc under a Kaiser window (beta 4). */
 static const float SMOOTHING[WM_SMOOTHING_HALF + 1] = {
@@ -112,13 +112,14 @@ static void judge_rising(wm_upstrokes *finder)
     float threshold = 0.35f * finder->level;
     finder->rising = 0.0f;
     if (finder->last_strength > 0.0f) {
-        /* The diastolic wave comes within half a second, whatever rate the detector believes. */
-        const float diastolic = wm_clamp(0.6f - 2.0f * (since_s - 0.42f), 0.0f, 0.6f);
+        /* The diastolic wave follows the end of ejection, which comes sooner at high rates. */
+        const float wave_s = 0.42f * wm_clamp(wm_sqrt(finder->interval_s / 0.8f), 0.65f, 1.1f);
+        const float diastolic = wm_clamp(0.6f - 3.5f * (since_s - wave_s), 0.0f, 0.6f);
         const float phase = since_s / finder->interval_s;
-        const float early = wm_clamp(0.55f - 0.9f * (phase - 0.5f), 0.17f, 0.55f);
+        const float early = wm_clamp(0.6f - 1.4f * (phase - 0.5f), 0.12f, 0.6f);
         threshold = wm_max(early * finder->level,
                            diastolic * wm_min(finder->last_strength, 1.3f * finder->level));
-        threshold = since_s < 0.22f ? 2.0f * finder->last_strength : threshold;
+        threshold = since_s < 0.22f || phase < 0.42f ? 2.0f * finder->last_strength : threshold;
     }
     if (strength > threshold) {
         accept(finder, finder->rising_at, strength);
@@ -185,7 +186,7 @@ static void start(wm_upstrokes *finder, float value)
 {
     wm_fill(finder->raw, 2 * TAPS, value);
     /* Pulses from before a short gap may still wait in the ring, but not in the gap itself. */
-    for (int i = 1; i <= BEFORE_START; i++) {
+    for (int i = 1; i <= PADDING; i++) {
         RING(finder, finder->now - i) = value;
     }
     finder->running = finder->learning = 1;
@@ -221,7 +222,7 @@ void wm_upstrokes_finish(wm_upstrokes *finder)
         return;
     }
     const float last = finder->raw[finder->raw_at + TAPS - 1];
-    for (int i = 0; i < WM_SMOOTHING_HALF + WM_WAVE_MARGIN; i++) {
+    for (int i = 0; i < WM_SMOOTHING_HALF + PADDING; i++) {
         smooth(finder, finder->now + i, last);
     }
     if (finder->learning) {
