@@ -22,7 +22,7 @@ def absorbed(volume: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     Absorption saturates and full vessels stiffen, which rounds the peak; a sensor pressed hard
     unloads the vessels, which sharpens it.
     """
-    bend = draw(rng, (-0.3, 0.9))
+    bend = draw(rng, (-0.7, 0.7))
     return np.expm1(-bend * volume) / np.expm1(-bend)
 
 

@@ -15,6 +15,7 @@ from wearml.simulator.waves import Waves
 
 _LEAD_IN_S = 3.0  # discarded: run-off and filters settle in it
 _ACCEL_HZ = 50.0
+_AREA_SHARE = (0.1, 0.7)  # real finger pulses lie between the two sources, nearer stored volume
 _USUAL_AGE_YEARS = 45.0  # for populations that have no age
 # The pulse is a smaller part of the light at these sites, so every disturbance counts for more.
 _SITE_NOISE = {"finger": 1.0, "ear": 1.2, "neck": 2.0, "wrist": 2.0, "thigh": 2.5}
@@ -89,7 +90,7 @@ class _Scene:
 
     def ppg(self, site: str, rate_hz: float, rng: np.random.Generator) -> np.ndarray:
         setup, noise = self.setup, self.setup.noise * _SITE_NOISE[site]
-        beat = blood_volume(self.waves, site, self.beat, setup.ppg_source, rng.random())
+        beat = blood_volume(self.waves, site, self.beat, setup.ppg_source, draw(rng, _AREA_SHARE))
         light = absorbed(self._train(beat), rng)
         light += noise * draw_log(rng, 0.02, 0.2) * self.breath
         light += noise * draw_log(rng, 0.02, 0.3) * self._noise(0.02, 0.15, rng)

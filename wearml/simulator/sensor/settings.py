@@ -42,7 +42,7 @@ class SensorSetup:
     ecg_hz: tuple[float, ...] = (100.0, 130.0, 250.0, 360.0, 512.0)
     """Each recording takes one of these rates."""
     ppg_hz: tuple[float, ...] = (25.0, 50.0, 64.0, 100.0, 125.0, 135.0, 250.0, 500.0)
-    ppg_highpass_hz: Range = (0.02, 0.6)
+    ppg_highpass_hz: Range = (0.02, 0.7)
     ppg_lowpass_hz: Range = (10.0, 30.0)
     ppg_delay_ms: Range = (0.0, 10.0)
     """Against the ECG, beyond what the filters add."""
