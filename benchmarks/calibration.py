@@ -6,31 +6,21 @@ lines of `icu`. Run as `python -m benchmarks.calibration [MODEL...]`.
 
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 from benchmarks.common import shared_folder
 from wearml.cli.console import print_table
-from wearml.evaluation.arterial import Line, evaluate_lines, line_roles
+from wearml.evaluation.arterial import evaluate_lines
 from wearml.evaluation.assessment import MODEL, Assessment
 from wearml.evaluation.baselines import CALIBRATION
 from wearml.evaluation.tables import headline, score_table
 from wearml.evaluation.tracking import movement
-from wearml.recordings import open_recording
-from wearml.recordings.table import read_table
 from wearml.runtime.bundle import load_model
-from wearml.runtime.model import Model
 from wearml.simulator.run import simulate_cohort
+from wearml.training.arterial_table import lines_of_table
 from wearml.training.evaluating import evaluate
 
 SUBJECTS, SEED = 400, 7
-
-
-def icu_lines(model: Model) -> list[Line]:
-    folder = shared_folder() / "data" / "icu"
-    opener = partial(open_recording, channels=dict.fromkeys(line_roles(model)), only=True)
-    names = read_table(folder / "with_pressure.csv").text("record")
-    return [Line(name, partial(opener, folder / name), index) for index, name in enumerate(names)]
 
 
 def show(title: str, changes: Assessment | None, most: float) -> None:
@@ -54,7 +44,8 @@ def main() -> None:
             assert found.seen_in_training is False
             show(f"{model.manifest.name}, simulated changes", found.changes, 0.5)
     for model in models:
-        found = evaluate_lines(model, icu_lines(model), "icu")
+        lines = lines_of_table(shared_folder() / "data" / "icu" / "with_pressure.csv", model)
+        found = evaluate_lines(model, lines or [], "icu")
         print(*found.cautions, sep="\n")
         show(f"{model.manifest.name}, icu arterial lines", found.changes, 1.0)
 

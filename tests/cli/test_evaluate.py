@@ -76,6 +76,7 @@ def test_with_nobody_unseen_the_scores_are_marked_and_meet_no_standard(cli, tmp_
     model = trained(tmp_path, RECIPE, "--table", table)
     out = cli("evaluate", model, "--table", table).out
     assert "NOT A FAIR TEST" in out and "SEEN IN TRAINING" in out and "meets" not in out
+    assert "held out in its training, its MAE was" in out
     assert figures(cli, model, "--table", table)["seen_in_training"] is True
     assert figures(cli, model / "model.onnx", "--table", table)["seen_in_training"] is None
 
@@ -167,3 +168,18 @@ def test_bad_input_is_refused_with_its_remedy(cli, bundle, tmp_path, arguments, 
     table = saved(tmp_path, columns)
     done = cli("evaluate", bundle, *(table if each == "TABLE" else each for each in arguments))
     assert done.code == 2 and message in done.err
+
+
+def test_a_constant_reference_is_refused(cli, bundle, tmp_path):
+    table = saved(tmp_path, clinic(30, seed=4) | {"aortic_sbp_mmhg": np.full(30, 120.0)})
+    done = cli("evaluate", bundle, "--table", table)
+    assert done.code == 2 and "is constant" in done.err
+
+
+def test_two_people_who_share_a_file_are_no_change_within_a_person(cli, tmp_path):
+    model = linear_model.write(tmp_path / "linear").path
+    line_recording(tmp_path / "a.csv")
+    columns = {"recording": ["a.csv"] * 2, "sbp_mmhg": [120, 140], "dbp_mmhg": [70, 80]}
+    for people, has_changes in [(["x", "y"], False), (["x", "x"], True)]:
+        table = saved(tmp_path, columns | {"person": people})
+        assert ("changes" in figures(cli, model, "--table", table)) is has_changes

@@ -74,9 +74,10 @@ def evaluate_lines(
         assess_changes(courses, model, "simulated" if simulated else "real") if courses else None
     )
     if not changes or not changes.people:
-        raise InputError(
-            f"No recording could be scored. {accounts[0]['name']}: {accounts[0]['outcome']}"
-        )
+        # A recording that was read says more than one that lacks a channel.
+        told = max(accounts, key=lambda account: account["windows"])
+        reason = told["outcome"].partition(": ")[2] or "Its calibration was not possible."
+        raise InputError(f"No recording could be scored. {told['name']}: {reason}")
     return Evaluation(
         model=model.manifest.name,
         model_standing=model.manifest.standing,
@@ -93,7 +94,11 @@ def evaluate_lines(
 
 def _course(model: Model, line: Line, account: dict[str, Any]) -> Course:
     """Fills in the `account` as far as it gets."""
-    delay_ms = _delay_ms(line.open())
+    recording = line.open()
+    if recording.source.is_live:
+        recording.source.close()
+        raise InputError("It is read more than once, which a live source cannot be. Save it first.")
+    delay_ms = _delay_ms(recording)
     times_s, observed = _observe(model, line, delay_ms)
     reference = window_pressures(*_line_pressures(line.open()))
     clean = np.flatnonzero(np.isfinite(reference[:, 0]))

@@ -46,6 +46,7 @@ def evaluate(
     everyone = dataset_for_model(
         model, cohort=cohort, table=table, seed=seed, standing=standing, progress=progress
     )
+    _check_references(everyone)
     dataset, seen, cautions = _unseen(model, everyone, is_cohorts_table)
     prediction = _predict(model, dataset)
     left_out = everyone.rows(~np.isin(everyone.people, dataset.people))
@@ -61,6 +62,7 @@ def evaluate(
     if seen:
         scores, changes = _without_standards(scores), changes and _without_standards(changes)
         without_optional = without_optional and _without_standards(without_optional)
+    cautions += _doubts(dataset, changes)
     found: dict[str, Curve] = {}
     if with_curves:
         found, reasons = curves.both_curves(model, dataset, cohort, seed, progress)
@@ -74,10 +76,19 @@ def evaluate(
         changes=changes,
         seen_in_training=seen,
         people_left_out=left_out.people_count,
-        cautions=cautions + _doubts(dataset, changes),
+        cautions=cautions,
         importance=_importance(model, dataset),
         curves=found,
     )
+
+
+def _check_references(dataset: Dataset) -> None:
+    for name, values in zip(dataset.target_names, dataset.targets.T, strict=True):
+        if dataset.people_count >= _MIN_UNSEEN_PEOPLE and not np.ptp(values):
+            raise InputError(
+                f"The target {name} is constant ({values[0]:g} in every row), so it cannot be a "
+                "measured reference. Check the column, or remove it."
+            )
 
 
 def _unseen(
@@ -106,9 +117,11 @@ def _unseen(
         return dataset.rows(~known.seen), False, [left_out, *cautions]
     remedy = "a cohort of another --seed" if "cohort_seed" in dataset.facts else "other people"
     flattered = (
-        f"NOT A FAIR TEST: {count} trained the model, so these scores flatter it. Use {remedy}, "
-        "or read the scores on held-out people in the bundle's model card."
+        f"NOT A FAIR TEST: {count} trained the model, so these scores flatter it. Use {remedy}."
     )
+    fair = model.manifest.scores.get("targets", {})
+    if errors := [f"{fair[n]['mae']:.3g} for {n}" for n in dataset.target_names if n in fair]:
+        flattered += f" On people held out in its training, its MAE was {', '.join(errors)}."
     return dataset, True, [flattered, *cautions]
 
 
@@ -141,7 +154,7 @@ def _changes(model: Model, dataset: Dataset, prediction: Prediction) -> Assessme
     medians = np.array([np.median(rows[beats], axis=0) for beats in occasions])
     outside = prediction.out_of_range
     outside = np.array([outside[beats].mean() for beats in occasions])
-    who = dataset.facts.get("person", dataset.people)[first]
+    who = dataset.facts.get("person_name", dataset.people)[first]
     courses = []
     for person in np.unique(who):
         start, *later = np.flatnonzero(who == person)
@@ -175,7 +188,9 @@ def _changes(model: Model, dataset: Dataset, prediction: Prediction) -> Assessme
 
 def _doubts(dataset: Dataset, changes: Assessment | None) -> list[str]:
     doubts = []
-    if dataset.people_count < _FEW_PEOPLE:
+    if dataset.people_count == 1:
+        doubts.append("One person alone is scored, so there is no baseline from other people.")
+    elif dataset.people_count < _FEW_PEOPLE:
         doubts.append(f"Only {dataset.people_count} people are scored: the figures are rough.")
     if dataset.standing == "simulated":
         doubts.append("These people are simulated. On real ones, expect larger errors.")
