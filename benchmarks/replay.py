@@ -62,6 +62,9 @@ def main() -> None:
     hours = parser.parse_args().hours
     results = {}
     with tempfile.TemporaryDirectory() as folder:
+        # pip compiles the modules that it installs; a checkout may have none compiled.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = folder
         csv, report = Path(folder, "recording.csv"), Path(folder, "report.html")
         replay = ("replay", csv, "--out", Path(folder, "beats.csv"), "--force")
 

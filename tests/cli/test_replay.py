@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -88,6 +89,21 @@ def test_an_ecg_alone_gives_beats_says_why_no_more_and_names_nobody(cli, tmp_pat
     everything = finished.out + finished.err + cli("info", path, "--json").out
     everything += (tmp_path / "r.html").read_text() + (tmp_path / "b.csv").read_text()
     assert "Bloggs" not in everything and "Jan 2" not in everything
+
+
+def test_noise_gives_a_warning_and_no_estimate(cli, tmp_path):
+    path = save(tmp_path, text("ppg", np.random.default_rng(0).normal(size=6000)))
+    summary = summary_of(cli("replay", path, "--rate", 100, "--json"))
+    assert summary["beats_with_estimates"] == 0 and "--report" in summary["warnings"][0]
+
+
+def test_a_delayed_ppg_is_reported_with_the_option_that_corrects_it(cli, shared):
+    path = shared / "data" / "devices" / "bidmc" / "bidmc_04_Signals.csv"
+    delayed = summary_of(cli("replay", path, "--json"))
+    option = re.search(r"--ppg-delay-ms -?\d+", delayed["warnings"][0])[0]
+    corrected = summary_of(cli("replay", path, "--json", *option.split()))
+    assert delayed["beats_with_estimates"] < 0.05 * delayed["beats"]
+    assert corrected["beats_with_pat"] > 0.8 * corrected["beats"] and not corrected["warnings"]
 
 
 def test_the_summary_gives_the_estimates_standing(cli):

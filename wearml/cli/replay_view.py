@@ -1,10 +1,11 @@
 """What a terminal shows during a replay: the latest beat if it is live, or else a progress bar."""
 
+import functools
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
@@ -103,10 +104,11 @@ def _lines(latest: LatestBeat) -> Show:
 @contextmanager
 def _progress(replay: Replay) -> Iterator[Show]:
     began, source = time.monotonic(), replay.recording.source
-    with progress_bars() as progress:
+    with ExitStack() as stack:
+        bar = functools.cache(lambda: stack.enter_context(progress_bars()))  # short runs need none
 
         def show(beats: Beats) -> None:
             if time.monotonic() - began > _BAR_AFTER_S:
-                progress("Replaying (%)", round(100 * source.fraction_read), 100)
+                bar()("Replaying (%)", round(100 * source.fraction_read), 100)
 
         yield show

@@ -24,6 +24,7 @@ _SITE_OF_FORMAT = {"Empatica E4": "wrist"}
 _KEPT_BEATS = 1 << 14
 _OFFSET_SHARE = 0.02
 _CLEAR_SHARE = 0.3
+_STEADY_BEATS, _STEADY_RATIO = 4, 1.2
 _UNSOUND = {"gap", "flat", "clipped", "noisy", "motion"}
 
 
@@ -83,6 +84,7 @@ class Replay:
         return summary | {
             "beats": tally.beats,
             **{name: tally.median(name) for name in MEASURES},
+            "hr_bpm": tally.median("steady_bpm" if tally.is_mostly_noise else "hr_bpm"),
             "beats_with_pat": tally.with_arrival,
             "clock_offset_ms": tally.median("clock_offset_ms"),
             "polarities": self.stream.polarities,
@@ -120,7 +122,7 @@ class Replay:
 
     def _warnings(self) -> list[str]:
         tally, offset_ms, warnings = self.tally, self.tally.median("clock_offset_ms"), []
-        if tally.clear <= _CLEAR_SHARE * tally.beats:
+        if tally.is_mostly_noise:
             found = "No heartbeat was found."
             if tally.beats:
                 found = f"Only {tally.clear:,} of {tally.beats:,} beats stand clear of noise."
@@ -178,7 +180,8 @@ class Tally:
             "clock_offset_ms",
             *(name + end for name in targets for end in ("", "_low", "_high")),
         ]
-        self._kept = [np.empty((0, len(self._names) + 1))]
+        self._kept = [np.empty((0, len(self._names) + 2))]
+        self._last_rates = np.full(_STEADY_BEATS - 1, np.nan)
         self._kept_rows, self._share = 0, 1.0
         self._random = np.random.default_rng(0)
 
@@ -192,7 +195,8 @@ class Tally:
         self.flags += flag_counts(beats["flags"])
         if self._targets:
             self.withheld += flag_counts(beats["flags"][~answered])
-        rows = np.column_stack([*(beats[name] for name in self._names), beat_times_s(beats)])
+        columns = [beats[name] for name in self._names]
+        rows = np.column_stack([*columns, beat_times_s(beats), self._steady(beats["hr_bpm"])])
         # What was found in noise may be no heartbeat at all, so it has no say in rate or timing.
         is_clear = _without(beats, {"noisy"})
         self.clear += int(is_clear.sum())
@@ -205,6 +209,17 @@ class Tally:
             self._kept_rows, self._share = len(self._kept[0]), self._share / 2
         return beats
 
+    def _steady(self, rates_bpm: np.ndarray) -> np.ndarray:
+        """The rates that agree with the few before them, as those of mere noise seldom do."""
+        rates_bpm = np.append(self._last_rates, rates_bpm)
+        self._last_rates = rates_bpm[1 - _STEADY_BEATS :]
+        runs = np.lib.stride_tricks.sliding_window_view(rates_bpm, _STEADY_BEATS)
+        return np.where(runs.max(axis=1) < _STEADY_RATIO * runs.min(axis=1), runs[:, -1], np.nan)
+
+    @property
+    def is_mostly_noise(self) -> bool:
+        return self.clear <= _CLEAR_SHARE * self.beats
+
     def answered(self, beats: Beats) -> np.ndarray:
         """The beats that have an estimate."""
         answered = np.zeros(len(beats), bool)
@@ -215,7 +230,7 @@ class Tally:
     def sample(self, name: str) -> np.ndarray:
         """A column of the kept beats; "time_s" gives their times."""
         self._kept = [np.concatenate(self._kept)]
-        return self._kept[0][:, [*self._names, "time_s"].index(name)]
+        return self._kept[0][:, [*self._names, "time_s", "steady_bpm"].index(name)]
 
     def median(self, name: str) -> float:
         values = self.sample(name)
