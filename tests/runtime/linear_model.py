@@ -4,6 +4,7 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
 from wearml.runtime.bundle import write_bundle
+from wearml.runtime.core import FEATURE_SET_VERSION
 from wearml.runtime.manifest import Manifest, ModelInput, Sensor, Target
 from wearml.runtime.model import OUTPUTS, onnx_metadata
 
@@ -13,8 +14,6 @@ OFFSETS = np.array([150.0, 85.0, 135.0, 12.0])
 
 
 def manifest(**changes):
-    from wearml.runtime.core import FEATURE_SET_VERSION
-
     fields = {
         "name": "linear",
         "inputs": (ModelInput("pat_ms", "ms"), ModelInput("hr_bpm", "bpm")),

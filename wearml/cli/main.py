@@ -21,7 +21,7 @@ COMMANDS = (
 
 _PACKAGES_OF_EXTRA = {
     "formats": ("wfdb", "edfio", "soundfile"),
-    "train": ("scipy", "numba", "sklearn", "skl2onnx", "onnx", "matplotlib", "jinja2"),
+    "train": ("scipy", "numba", "joblib", "sklearn", "skl2onnx", "onnx", "matplotlib", "jinja2"),
     "torch": ("torch", "onnxscript"),
     "device": ("ziglang", "unicorn", "elftools"),
     "live": ("serial", "pylsl"),

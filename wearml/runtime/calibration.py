@@ -70,6 +70,12 @@ def check_cuff(sbp_mmhg: float, dbp_mmhg: float) -> None:
         )
 
 
+def assumed_delay_ms(clock_offsets_ms: np.ndarray) -> float | None:
+    """From beats' `clock_offset_ms`: a delay that makes their arrival time usual, if needed."""
+    known = clock_offsets_ms[np.isfinite(clock_offsets_ms)]
+    return float(round(np.median(known))) if len(known) > len(clock_offsets_ms) / 4 else None
+
+
 def fit_profile(
     readings: Sequence[Reading],
     model: Model,
