@@ -1,22 +1,48 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-CORE_SOURCES := $(wildcard firmware_stub/*/*.[ch]) wearml/runtime/_build_core.py
-INSTALL_INPUTS := pyproject.toml setup.py constraints.txt $(CORE_SOURCES)
+CORE_SOURCES := $(wildcard firmware_stub/core/* firmware_stub/include/*)
+INSTALL_INPUTS := pyproject.toml setup.py constraints.txt wearml/runtime/_build_core.py $(CORE_SOURCES)
+C_INCLUDES := $(addprefix -Ifirmware_stub/,include calibration estimates)
+C_CHECK := $(CC) -std=c99 -Os -Wall -Wextra -Werror -pedantic $(C_INCLUDES) -c -o /dev/null
 
-.PHONY: demo test lint
+.PHONY: demo test lint fuzz fuzz-core fuzz-text qemu-test dist-check bundles
 
 demo: .venv/installed-demo
 	$(BIN)/wearml demo --out demo-output --force
 
+# One thread a process: the tests already fill the cores.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
+# The application and boards need generated headers; the tests compile them with the same flags.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	for source in firmware_stub/core/*.c firmware_stub/calibration/*.c firmware_stub/estimates/*.c; \
+	do $(C_CHECK) $$source && $(C_CHECK) -DWM_NO_ECG $$source || exit 1; done
+
+fuzz: fuzz-core fuzz-text
+
+fuzz-core: .venv/installed-dev
+	$(BIN)/python -m tests.runtime.fuzz --seconds 600
+
+fuzz-text: .venv/installed-dev
+	$(BIN)/python -m tests.recordings.fuzz --seconds 600
+
+# Needs Debian's gcc-arm-none-eabi, libnewlib-arm-none-eabi and qemu-system-arm.
+qemu-test: .venv/installed-demo
+	$(BIN)/wearml export wrist-ecg-ppg --out build/qemu --force
+	$(MAKE) -C build/qemu cortex-m qemu-test
+
+dist-check: .venv/installed-dev
+	$(BIN)/python -m tests.dist_check
+
+bundles: .venv/installed-demo
+	$(BIN)/python export/rebuild.py
+	$(BIN)/python export/make_demo_recording.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
