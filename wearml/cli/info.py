@@ -9,6 +9,7 @@ import typer
 from wearml.cli import reading
 from wearml.cli.console import AsJson, note, print_json, print_table
 from wearml.errors import InputError
+from wearml.recordings.names import printable
 
 Described = tuple[dict[str, Any], list[tuple[str, str]]]
 
@@ -48,7 +49,7 @@ def command(
         print_json(every[0] if len(every) == 1 else {"recordings": every})
         return
     for figures, facts in described:
-        print_table(f"{figures['input']}: {figures['kind']}", ("", ""), facts)
+        print_table(printable(f"{figures['input']}: {figures['kind']}", 4096), ("", ""), facts)
         for warning in figures.get("warnings", ()):
             note(f"wearml: warning: {warning}")
 

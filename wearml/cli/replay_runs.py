@@ -4,8 +4,9 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,10 @@ from wearml.recordings import Recording
 from wearml.recordings.formats import Found, plain_stem
 from wearml.recordings.names import printable
 from wearml.recordings.writers import STANDARD_OUTPUT, SUFFIX_OF_FORMAT, beat_format, beat_writer
+from wearml.runtime.beats import Beats
 
 INTERRUPTED = 130
+_LONGEST_PATH = 4096
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -36,6 +39,10 @@ class Outputs:
     report: Path | None
     as_json: bool
     force: bool
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for path in (self.beats, self.report) if path and path != STANDARD_OUTPUT]
 
 
 def replay_all(
@@ -54,7 +61,8 @@ def replay_all(
                 raise
             why = install_advice(error) if isinstance(error, ModuleNotFoundError) else str(error)
             failures.append({"input": str(location), "error": why})
-            note(f"wearml: skipped {printable(str(location))}: {why}")
+            name = printable(str(location), _LONGEST_PATH)
+            note(f"wearml: skipped: {why}" if name in why else f"wearml: skipped {name}: {why}")
             code = 2
             continue
         summaries.append(summary)
@@ -69,55 +77,54 @@ def replay_all(
     return code
 
 
-def _outputs_of_each(inputs: Sequence[str | Found], outputs: Outputs) -> list[Outputs]:
-    def is_folder(path: Path | None) -> bool:
-        if path is None or (len(inputs) == 1 and not path.is_dir()):
-            # A folder of recordings gives a folder of outputs, even if it holds only one.
-            return bool(
-                path
-                and isinstance(inputs[0], Found)
-                and not path.suffix
-                and path != STANDARD_OUTPUT
-            )
-        if path == STANDARD_OUTPUT or (path.suffix and not path.is_dir()) or path.is_file():
-            raise InputError(
-                f"There are {len(inputs)} recordings, and each gets a file of its own. "
-                f"Name a folder in place of {path}."
-            )
-        return True
+def _is_folder(path: Path, inputs: Sequence[str | Found]) -> bool:
+    """Whether an output names a folder, with a file for each recording."""
+    may_be = path.is_dir() or not (path.suffix or path.exists() or path == STANDARD_OUTPUT)
+    if len(inputs) == 1:
+        return path.is_dir() or (may_be and isinstance(inputs[0], Found))
+    if not may_be:
+        raise InputError(
+            f"There are {len(inputs)} recordings, and each gets a file of its own. "
+            f"Name a folder in place of {path}."
+        )
+    return True
 
+
+def _outputs_of_each(inputs: Sequence[str | Found], outputs: Outputs) -> list[Outputs]:
     each = [outputs] * len(inputs)
     names = _distinct_names(inputs)
-    if outputs.beats and is_folder(outputs.beats):
+    if outputs.beats and _is_folder(outputs.beats, inputs):
         suffix = SUFFIX_OF_FORMAT[beat_format(outputs.beats / "beats", outputs.beats_format)]
         ending = suffix if suffix == ".qrs" else f".beats{suffix}"
         each = [replace(outputs, beats=outputs.beats / (name + ending)) for name in names]
-    if outputs.report and is_folder(outputs.report):
+    if outputs.report and _is_folder(outputs.report, inputs):
         reports = [outputs.report / f"{name}.html" for name in names]
         each = [replace(own, report=path) for own, path in zip(each, reports, strict=True)]
     return each
 
 
 def _distinct_names(inputs: Sequence[str | Found]) -> list[str]:
-    paths = [(each.name if isinstance(each, Found) else Path(each)).absolute() for each in inputs]
-    stems = [
-        path.name if isinstance(each, Found) else plain_stem(path)
-        for each, path in zip(inputs, paths, strict=True)
+    paths = [
+        each.name if isinstance(each, Found) else Path(each).parent / plain_stem(Path(each))
+        for each in inputs
     ]
-    names: list[str] = []
-    for path, stem in zip(paths, stems, strict=True):
-        twins = {other.parent for other, same in zip(paths, stems, strict=True) if same == stem}
-        name = first = f"{path.parent.name}-{stem}" if len(twins) > 1 else stem
-        number = 1
-        while name.casefold() in map(str.casefold, names):
-            number += 1
-            name = f"{first}-{number}"
+    paths = [path.resolve() for path in paths]
+    folders_of_name = Counter(path.name for path in set(paths))
+    names, taken = [], Counter[str]()
+    for path in paths:
+        name = f"{path.parent.name}-{path.name}" if folders_of_name[path.name] > 1 else path.name
+        while taken[name.casefold()]:
+            taken[name.casefold()] += 1
+            name = f"{name}-{taken[name.casefold()]}"
+        taken[name.casefold()] = 1
         names.append(name)
     return names
 
 
 def _check_outputs(location: str | Found, outputs: Outputs) -> None:
-    files = [path for path in (outputs.beats, outputs.report) if path and path != STANDARD_OUTPUT]
+    files = outputs.files
+    if outputs.beats:
+        beat_format(outputs.beats, outputs.beats_format)
     read = location.files if isinstance(location, Found) else (Path(location),)
     for path in files:
         if path.exists() and any(each.exists() and path.samefile(each) for each in read):
@@ -133,52 +140,59 @@ def _replay_one(
     location: str | Found, options: reading.Options, settings: Settings, outputs: Outputs
 ) -> dict[str, Any]:
     _check_outputs(location, outputs)
-    beats_format = beat_format(outputs.beats, outputs.beats_format) if outputs.beats else ""
     if outputs.report:  # before a live source is opened, in case an extra is missing
         from wearml.evaluation.replay_report import ReplayReport
-    with ExitStack() as stack:
-        recording = options.open(location)
-        stack.callback(recording.source.close)
-        stack.enter_context(_stopping_on_signals(recording))
+    recording = options.open(location)
+    is_live = recording.source.is_live or settings.speed is not None
+    on_stdout = outputs.beats == STANDARD_OUTPUT
+    with closing(recording.source), _stopping_on_signals(recording) as signalled:
         replay = Replay(recording, settings)
         report = ReplayReport(replay) if outputs.report else None
-        is_live = recording.source.is_live or settings.speed is not None
-        write = None
-        if outputs.beats:
-            rate_hz = next(iter(recording.summary()["channels"].values()))["rate_hz"]
-            writer = beat_writer(
-                outputs.beats, beats_format, rate_hz=rate_hz, growing=is_live, force=outputs.force
-            )
-            write = stack.enter_context(writer)
-        pipe_closed = False
-        with watching(
-            replay, is_live=is_live, rows_on_stdout=outputs.beats == STANDARD_OUTPUT
-        ) as show:
+        with (
+            _writing(recording, outputs, growing=is_live) as write,
+            watching(replay, is_live=is_live, rows_on_stdout=on_stdout) as show,
+        ):
             for chunk, beats in replay.steps():
-                try:
-                    if write:
-                        write({name: beats[name] for name in beats.columns})
-                except BrokenPipeError:
-                    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-                    pipe_closed = True
-                    recording.stop()
+                write(beats)
+                show(beats)
                 if report:
                     report.add(chunk, beats)
-                show(beats)
     if report and outputs.report:
         report.write(outputs.report, force=outputs.force)
-    written = [
-        str(path) for path in (outputs.beats, outputs.report) if path and path != STANDARD_OUTPUT
-    ]
-    interrupted = recording.stopped and not (recording.source.is_live or pipe_closed)
-    return replay.summary() | {"written": written, "interrupted": interrupted}
+    interrupted = signalled.is_set() and not recording.source.is_live
+    return replay.summary() | {"written": [*map(str, outputs.files)], "interrupted": interrupted}
 
 
 @contextmanager
-def _stopping_on_signals(recording: Recording) -> Iterator[None]:
+def _writing(
+    recording: Recording, outputs: Outputs, *, growing: bool
+) -> Iterator[Callable[[Beats], None]]:
+    if outputs.beats is None:
+        yield lambda beats: None
+        return
+    name = beat_format(outputs.beats, outputs.beats_format)
+    rate_hz = next(iter(recording.summary()["channels"].values()))["rate_hz"]
+    with beat_writer(
+        outputs.beats, name, rate_hz=rate_hz, growing=growing, force=outputs.force
+    ) as add:
+
+        def write(beats: Beats) -> None:
+            try:
+                add({column: beats[column] for column in beats.columns})
+            except BrokenPipeError:
+                # The reader has had enough. The other outputs are still finished.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                recording.stop()
+
+        yield write
+
+
+@contextmanager
+def _stopping_on_signals(recording: Recording) -> Iterator[threading.Event]:
     """Ctrl-C ends the input, so that every beat so far is kept. A second one acts as usual."""
+    signalled = threading.Event()
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield signalled
         return
     previous = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
 
@@ -187,6 +201,7 @@ def _stopping_on_signals(recording: Recording) -> Iterator[None]:
             signal.signal(number, handler)
 
     def stop(*_: object) -> None:
+        signalled.set()
         recording.stop()
         restore()
 
@@ -194,7 +209,7 @@ def _stopping_on_signals(recording: Recording) -> Iterator[None]:
         if number == signal.SIGINT or handler is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, stop)
     try:
-        yield
+        yield signalled
     finally:
         restore()
 
@@ -202,8 +217,12 @@ def _stopping_on_signals(recording: Recording) -> Iterator[None]:
 def _print_summary(summary: dict[str, Any], outputs: Outputs, *, whole_json: bool) -> None:
     with redirect_stdout(sys.stderr if outputs.beats == STANDARD_OUTPUT else sys.stdout):
         if not outputs.as_json:
-            written = [("Written", path) for path in summary["written"]]
-            print_table(printable(summary["input"]), ("", ""), summary_facts(summary) + written)
+            written = [("Written", printable(path, _LONGEST_PATH)) for path in summary["written"]]
+            print_table(
+                printable(summary["input"], _LONGEST_PATH),
+                ("", ""),
+                summary_facts(summary) + written,
+            )
         elif whole_json:
             print_json(summary)
     for warning in summary["warnings"]:

@@ -130,7 +130,8 @@ class Replay:
                 f"{found} The signal may be flat, disturbed or too short; or the channel or the "
                 "rate may be wrong. Look at it with --report."
             )
-        if tally.flags["clock_offset"] > _OFFSET_SHARE * tally.beats and math.isfinite(offset_ms):
+        is_offset = tally.flags["clock_offset"] > _OFFSET_SHARE * tally.beats
+        if is_offset and math.isfinite(offset_ms) and "ppg" in self.recording.rates_hz:
             warnings.append(
                 f"The PPG is about {abs(offset_ms):.0f} ms {'late' if offset_ms > 0 else 'early'} "
                 f"against the ECG on {tally.flags['clock_offset']:,} of {tally.beats:,} beats, so "

@@ -54,6 +54,6 @@ def is_counter_name(name: str) -> bool:
     return bool(found & _COUNTER_WORDS) and found <= _COUNTER_WORDS | {"number", "nr", "num", "id"}
 
 
-def printable(name: str) -> str:
+def printable(name: str, longest: int = 120) -> str:
     """A name from a file, without characters that could command a terminal."""
-    return "".join(each if each.isprintable() else " " for each in name[:120]).strip()
+    return "".join(each if each.isprintable() else " " for each in name[:longest]).strip()

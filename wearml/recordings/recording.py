@@ -83,6 +83,11 @@ class Recording:
                     self.duration_s = max(self.duration_s, counts[role] / self.rates_hz[role])
                 yield chunk
             self._report_early_ends({role: n / self.rates_hz[role] for role, n in ends.items()})
+        except InputError as error:
+            if not (self.source.is_live and self.duration_s):
+                raise
+            # What came live cannot be read again, so it is kept.
+            self.log.warn(f"The input was ended early. {error}")
         finally:
             self.source.close()
 

@@ -144,7 +144,7 @@ def _rough_period(stamps: Samples) -> float | None:
     steady &= not _is_coarse(rows)
     # Rounding makes steps of two lengths only; random loss makes some longer still.
     lossy = (rows == rows[0]).all() and np.mean(times / rows > 2.5 * usual) > 0.005
-    steady = steady or (lossy and _are_whole(np.abs(times / rows / usual - 1)))
+    steady = steady or bool(lossy and _are_whole(np.abs(times / rows / usual - 1)))
     return usual if average <= 0 or (steady and average < 2 * usual) else average
 
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import wfdb
 
 from wearml.errors import InputError
+from wearml.recordings.roles import role_by_name
 from wearml.recordings.source import BLOCK_SAMPLES, Block, Channel, Log, Source
 
 _STRETCH_SAMPLES = 4 * BLOCK_SAMPLES
@@ -38,6 +40,19 @@ class WfdbSource(Source):
                 header.sig_name, header.units, self._per_frame, strict=True
             )
         ]
+        if self._has_layout:
+            self._set_aside_rare_pressure()
+
+    def _set_aside_rare_pressure(self) -> None:
+        """An arterial line that is mostly absent would mark most beats as gaps, unasked."""
+        lines = [i for i, each in enumerate(self.channels) if role_by_name(each) == "pressure"]
+        frames = dict.fromkeys(lines, 0)
+        for segment, length in self._segments if lines else ():
+            for index in self._places(segment, lines):
+                frames[index] += length
+        for index in lines:
+            if frames[index] < sum(length for _, length in self._segments) / 2:
+                self.channels[index] = replace(self.channels[index], role="other")
 
     def blocks(self, wanted: Sequence[int], log: Log) -> Iterator[Block]:
         frames_a_block = max(1, _STRETCH_SAMPLES // max(self._per_frame))
