@@ -42,7 +42,7 @@ class Budget(NamedTuple):
         return [
             text.format(found, most)
             for text, found, most in limits
-            if most is not None and found > most
+            if most is not None and found is not None and found > most
         ]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import unicorn
 from elftools.elf.elffile import ELFFile
+from elftools.elf.sections import Symbol, SymbolTableSection
 from unicorn import arm_const as arm
 from unicorn.unicorn_py3.unicorn import uclib
 
@@ -95,8 +96,7 @@ class Machine:
         return -(-len(free.lstrip(bytes([_PAINT]))) // 8) * 8
 
     def _load(self, elf: ELFFile) -> None:
-        table = elf.get_section_by_name(".symtab")
-        self._symbols = {symbol.name: symbol["st_value"] for symbol in table.iter_symbols()}
+        self._symbols = {symbol.name: symbol["st_value"] for symbol in _all_symbols(elf)}
         self._shared: list[np.ndarray] = []
         self.flash_bytes = 0
         for segment in elf.iter_segments("PT_LOAD"):
@@ -115,7 +115,7 @@ class Machine:
             name: source for source, path in program.objects.items() for name in _public(path)
         }
         file = ""
-        for symbol in elf.get_section_by_name(".symtab").iter_symbols():
+        for symbol in _all_symbols(elf):
             kind, binding = symbol["st_info"]["type"], symbol["st_info"]["bind"]
             # A file's name stands before its static functions.
             file = Path(symbol.name).name if kind == "STT_FILE" else file
@@ -146,10 +146,15 @@ class Machine:
             raise unicorn.UcError(status)
 
 
+def _all_symbols(elf: ELFFile) -> list[Symbol]:
+    tables = (each for each in elf.iter_sections() if isinstance(each, SymbolTableSection))
+    return [symbol for table in tables for symbol in table.iter_symbols()]
+
+
 def _public(object_file: Path) -> list[str]:
     with object_file.open("rb") as file:
         return [
             symbol.name
-            for symbol in ELFFile(file).get_section_by_name(".symtab").iter_symbols()
+            for symbol in _all_symbols(ELFFile(file))
             if symbol["st_info"]["bind"] != "STB_LOCAL" and symbol["st_shndx"] != "SHN_UNDEF"
         ]

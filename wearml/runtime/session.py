@@ -11,17 +11,15 @@ from wearml.errors import InputError
 
 onnxruntime.disable_telemetry_events()
 
-Session = onnxruntime.InferenceSession
 
-
-def open_session(model: bytes, name: str = "The model") -> Session:
+def open_session(model: bytes, name: str = "The model") -> onnxruntime.InferenceSession:
     """Load a serialised ONNX model."""
     options = onnxruntime.SessionOptions()
     # These models are so small that a thread pool costs more than it saves.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
     try:
-        return Session(model, options, providers=["CPUExecutionProvider"])
+        return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's errors share no narrower base
         reason = str(error).strip().splitlines()[0]
         raise InputError(

@@ -33,7 +33,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 class Workers(NamedTuple):
     submit: Callable[[Callable[[], bytes]], Future[bytes]]
-    count: Callable[[], int]
+    capacity: Callable[[], int]
     """How many tasks can run at once. A cluster's may change."""
 
     def each(
@@ -43,7 +43,7 @@ class Workers(NamedTuple):
         waiting = iter(tasks)
         running: dict[Future[bytes], int] = {}
         while True:
-            for task in islice(waiting, max(self.count() + 2 - len(running), 0)):
+            for task in islice(waiting, max(self.capacity() + 2 - len(running), 0)):
                 running[self.submit(partial(work, task))] = task
             if not running:
                 return
@@ -88,7 +88,7 @@ def this_machine(count: int) -> Iterator[Workers]:
         stack.callback(threads.shutdown, cancel_futures=True)
         stack.callback(stopping.set)
         try:
-            yield Workers(partial(threads.submit, take_seat), lambda: count)
+            yield Workers(lambda job: threads.submit(take_seat, job), lambda: count)
         except BrokenExecutor:
             raise InputError(
                 "A worker process died, perhaps for lack of memory. Repeat this command to "

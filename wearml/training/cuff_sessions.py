@@ -29,7 +29,7 @@ from wearml.runtime.inference import Estimator
 from wearml.runtime.model import Model
 from wearml.runtime.person import person_inputs
 from wearml.runtime.profile import STALE_DAYS, Profile
-from wearml.runtime.stream import Stream
+from wearml.training.recording_inputs import all_beats
 from wearml.training.table_inputs import listed_recordings
 
 _FEWEST_BEATS = 5
@@ -68,7 +68,7 @@ def sessions_of_table(path: Path, usual_height_cm: float = 0.0) -> list[Session]
         given |= {n: float(v[row]) for n, v in extras.items() if not np.isnan(v[row])}
         opener = partial(open_recording, listed.path, rate_hz=listed.rate_hz, channels=named)
         date = read_date(dates[row], where)
-        sessions.append(Session(where, opener, *cuffs[row].tolist(), **given, date=date))
+        sessions.append(Session(where, opener, cuffs[row, 0], cuffs[row, 1], date=date, **given))
     if not sessions:
         raise InputError(f"{path} has a header and no rows. Add a row for each cuff reading.")
     return sessions
@@ -128,12 +128,7 @@ def calibrate(
 
 
 def _beats(session: Session, ppg_delay_ms: float | None) -> Beats:
-    recording = session.open()
-    rates: dict[str, Any] = {f"{role}_hz": rate for role, rate in recording.rates_hz.items()}
-    stream = Stream(**rates, ppg_delay_ms=ppg_delay_ms)
-    beats = Beats.concatenate(
-        [*(stream.push(**part) for part in recording.chunks()), stream.flush()]
-    )
+    beats = all_beats(session.open(), ppg_delay_ms)
     times_s = beat_times_s(beats)
     return beats[(times_s >= session.start_s) & (times_s < session.end_s)]
 

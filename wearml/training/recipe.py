@@ -114,7 +114,7 @@ class Recipe:
             raise InputError(f"noise.sd names {strays[0]}, which is not an input. Remove it.")
 
     @classmethod
-    def from_mapping(cls, table: Mapping[str, Any]) -> Self:
+    def from_mapping(cls, table: Mapping[str, Any]) -> "Recipe":
         recipe = read_settings(cls, table)
         return recipe if recipe.sensor is None else _with_core_inputs(recipe)
 

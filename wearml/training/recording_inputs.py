@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ class ListedRecording(NamedTuple):
         return open_recording(self.path, rate_hz=self.rate_hz, channels=self.channels, only=True)
 
 
+def all_beats(recording: Recording, ppg_delay_ms: float | None = None) -> Beats:
+    rates: dict[str, Any] = {f"{role}_hz": rate for role, rate in recording.rates_hz.items()}
+    stream = Stream(**rates, ppg_delay_ms=ppg_delay_ms)
+    parts = [stream.push(**chunk) for chunk in recording.chunks()]
+    return Beats.concatenate([*parts, stream.flush()])
+
+
 def usable_inputs(beats: Beats, names: Sequence[str]) -> np.ndarray:
     """The inputs of the beats that a device would give an estimate for."""
     return beats.model_inputs(names)[beats.usable(not set(ARRIVAL_FEATURES).isdisjoint(names))]
@@ -33,10 +40,7 @@ def usable_inputs(beats: Beats, names: Sequence[str]) -> np.ndarray:
 
 def summarise_recording(listed: ListedRecording, names: Sequence[str]) -> tuple[np.ndarray, str]:
     """The median over usable beats; without any, NaN and the beats' commonest flags."""
-    recording = listed.open()
-    stream = Stream(**{f"{role}_hz": rate for role, rate in recording.rates_hz.items()})
-    parts = [stream.push(**chunk) for chunk in recording.chunks()]
-    beats = Beats.concatenate([*parts, stream.flush()])
+    beats = all_beats(listed.open())
     rows = usable_inputs(beats, names)
     if len(rows):
         return np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(np.nan), ""

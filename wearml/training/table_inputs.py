@@ -57,7 +57,7 @@ def read_inputs(
         names = [column.name for column, core in zip(inputs, from_core, strict=True) if core]
         values[:, from_core] = _read_recordings(table, names, channels, read, progress)
     required = [not column.optional for column in inputs]
-    for row in np.flatnonzero(np.isnan(values[:, required]).any(axis=1)):
+    for row in np.flatnonzero(np.isnan(values[:, required]).any(axis=1)).tolist():
         read.withheld[row] = read.withheld[row] or MISSING_INPUT
     return read
 
@@ -75,9 +75,9 @@ def read_column(table: Table, column: ModelInput) -> tuple[np.ndarray, dict[int,
     units.check_unit(table, column, values)
     low, high = units.possible_range(name)
     faults = {
-        int(row): f"{_where(table, row)}: {name} is {values[row]:g}. Check its unit: it must be "
+        row: f"{_where(table, row)}: {name} is {values[row]:g}. Check its unit: it must be "
         f"{low:g} to {high:g}."
-        for row in np.flatnonzero(units.impossible(name, values))
+        for row in np.flatnonzero(units.impossible(name, values)).tolist()
     }
     values[list(faults)] = np.nan
     return values, faults

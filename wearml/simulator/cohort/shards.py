@@ -116,4 +116,6 @@ def columns(records: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _records(table: Mapping[str, Any]) -> np.ndarray:
-    return np.rec.fromarrays([np.array(values) for values in table.values()], names=list(table))
+    columns = {name: np.array(values) for name, values in table.items()}
+    dtype = [(name, values.dtype) for name, values in columns.items()]
+    return np.rec.fromarrays(list(columns.values()), dtype=dtype)

@@ -67,7 +67,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": lambda a, b: np.minimum(a, b),
     "max": lambda a, b: np.maximum(a, b),
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
-    "where": lambda condition, a, b: np.where(condition, a, b)[()],
+    "where": lambda condition, a, b: np.asarray(np.where(condition, a, b))[()],
     "interp": lambda x, points, values: np.interp(x, points, values),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {

@@ -70,7 +70,7 @@ class SensorSetup:
     def from_mapping(cls, settings: Mapping[str, Any]) -> Self:
         """From a recipe's table, where one value may stand for a list or a range."""
         kinds = {field.name: field.type for field in dataclasses.fields(cls)}
-        arguments = {}
+        arguments: dict[str, Any] = {}
         for name, value in settings.items():
             if name not in kinds:
                 raise InputError(f"A sensor has no '{name}'. It has: {', '.join(kinds)}.")
