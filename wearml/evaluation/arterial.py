@@ -15,7 +15,7 @@ from wearml.evaluation.tracking import PRESSURES, Course, assess_changes
 from wearml.progress import Progress, silent
 from wearml.recordings import Recording
 from wearml.runtime.beats import Beats
-from wearml.runtime.calibration import Reading
+from wearml.runtime.calibration import Reading, assumed_delay_ms
 from wearml.runtime.inference import Estimator
 from wearml.runtime.model import Model
 from wearml.runtime.stream import Stream
@@ -158,8 +158,7 @@ def _delay_ms(recording: Recording) -> float | None:
         offsets_ms += early["clock_offset_ms"].tolist()
         if len(early) < len(beats):
             break
-    known = np.array(offsets_ms)[np.isfinite(offsets_ms)]
-    return round(float(np.median(known))) if len(known) > len(offsets_ms) / 4 else None
+    return assumed_delay_ms(np.array(offsets_ms))
 
 
 def _observe(model: Model, line: Line, delay_ms: float | None) -> tuple[np.ndarray, np.ndarray]:

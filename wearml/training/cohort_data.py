@@ -9,7 +9,6 @@ from wearml.runtime.stream import analyze
 from wearml.settings import suggestion
 from wearml.simulator.cohort import Cohort
 from wearml.simulator.sensor import SensorSetup, record
-from wearml.simulator.waves import Waves
 from wearml.training.dataset import Dataset
 from wearml.training.recipe import Noise, Recipe
 from wearml.training.recording_inputs import usable_inputs
@@ -62,14 +61,6 @@ def with_noise(
     return exact + size * unit
 
 
-def recorded_inputs(
-    waves: Waves, setup: SensorSetup, names: list[str], seconds: float, rng: np.random.Generator
-) -> tuple[np.ndarray, int]:
-    """The core's inputs for each usable beat of one recording, and the number of true beats."""
-    recording = record(waves, setup, seconds=seconds, rng=rng)
-    return usable_inputs(analyze(**recording.arguments), names), len(recording.r_peaks_s)
-
-
 def _labels(cohort: Cohort, names: tuple[str, ...]) -> np.ndarray:
     for name in names:
         if name not in cohort.labels or cohort.labels[name].dtype.kind not in "fiub":
@@ -90,7 +81,11 @@ def _sensed(
     for index, waves in enumerate(cohort.waves()):
         for repeat in range(plan.repeats):
             rng = np.random.default_rng([recipe.seed, index, repeat])
-            rows, beats = recorded_inputs(waves, setup, names, plan.seconds, rng)
+            # One device for all of a subject's states, or its delay would pass for a change.
+            device = [recipe.seed, int(cohort.labels["subject"][index]), repeat, 1]
+            recording = record(waves, setup, seconds=plan.seconds, rng=rng, device_seed=device)
+            rows = usable_inputs(analyze(**recording.arguments), names)
+            beats = len(recording.r_peaks_s)
             usable, offered = usable + min(len(rows), beats), offered + beats
             blocks.append(rows[_some_beats(len(rows), plan.beats, rng)])
             sources += [index] * len(blocks[-1])

@@ -1,5 +1,6 @@
 """A recording of any length and any channels, from a subject's settled waves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,21 +38,32 @@ class SimulatedRecording:
 
 
 def record(
-    waves: Waves, setup: SensorSetup, *, seconds: float, rng: np.random.Generator
+    waves: Waves,
+    setup: SensorSetup,
+    *,
+    seconds: float,
+    rng: np.random.Generator,
+    device_seed: Sequence[int] | None = None,
 ) -> SimulatedRecording:
-    """Draw a rhythm, a device and its disturbances, and record with them."""
+    """Draw a rhythm, a device and its disturbances, and record with them.
+
+    Recordings of one `device_seed` share a device, and the tissue and ECG shape under it, as one
+    wearer's do. Rhythm, noise, motion and the pressure of contact still differ.
+    """
     sites = {"ppg": setup.site, "pressure": setup.site, "ppg2": setup.ppg2_site}
     for site in (sites[name] for name in setup.channels if name in sites):
         if site not in waves.pressure_mmhg:
             raise InputError(f"The cohort has no waves at the {site}. Simulate one that has them.")
-    scene = _Scene(waves, setup, seconds, rng)
-    ppg_hz, ecg_hz = float(rng.choice(setup.ppg_hz)), float(rng.choice(setup.ecg_hz))
+    device = np.random.default_rng(rng.integers(2**63) if device_seed is None else device_seed)
+    scene = _Scene(waves, setup, seconds, rng, device)
+    ppg_hz, ecg_hz = float(device.choice(setup.ppg_hz)), float(device.choice(setup.ecg_hz))
     # A stream for each channel, so that adding one leaves the others as they were.
     streams = dict(zip(CHANNELS, rng.spawn(len(CHANNELS)), strict=True))
+    parts = dict(zip(CHANNELS, device.spawn(len(CHANNELS)), strict=True))
     sensors = {
-        "ecg": (ecg_hz, lambda stream: scene.ecg(ecg_hz, stream)),
-        "ppg": (ppg_hz, lambda stream: scene.ppg(setup.site, ppg_hz, stream)),
-        "ppg2": (ppg_hz, lambda stream: scene.ppg(setup.ppg2_site, ppg_hz, stream)),
+        "ecg": (ecg_hz, lambda stream: scene.ecg(ecg_hz, stream, parts["ecg"])),
+        "ppg": (ppg_hz, lambda stream: scene.ppg(setup.site, ppg_hz, stream, parts["ppg"])),
+        "ppg2": (ppg_hz, lambda stream: scene.ppg(setup.ppg2_site, ppg_hz, stream, parts["ppg2"])),
         "pressure": (ppg_hz, lambda stream: scene.tonometer(ppg_hz, stream)),
         "accel": (_ACCEL_HZ, scene.acceleration),
     }
@@ -69,7 +81,12 @@ class _Scene:
     """What all the channels of one recording share: the heart, the breath and the motion."""
 
     def __init__(
-        self, waves: Waves, setup: SensorSetup, seconds: float, rng: np.random.Generator
+        self,
+        waves: Waves,
+        setup: SensorSetup,
+        seconds: float,
+        rng: np.random.Generator,
+        device: np.random.Generator,
     ) -> None:
         self.waves, self.setup, self.seconds = waves, setup, seconds
         self.rate_hz = waves.rate_hz
@@ -84,13 +101,17 @@ class _Scene:
         if moving:
             self.motion = front_end.motion_bursts(self.time_s, rng) * self._noise(0.5, 6, rng)
         # One device has one front end, whatever the number of its sites.
-        self.highpass_hz = draw(rng, setup.ppg_highpass_hz)
-        self.lowpass_hz = draw(rng, setup.ppg_lowpass_hz)
-        self.delay_s = draw(rng, setup.ppg_delay_ms) / 1000
+        self.highpass_hz = draw(device, setup.ppg_highpass_hz)
+        self.lowpass_hz = draw(device, setup.ppg_lowpass_hz)
+        self.delay_s = draw(device, setup.ppg_delay_ms) / 1000
 
-    def ppg(self, site: str, rate_hz: float, rng: np.random.Generator) -> np.ndarray:
+    def ppg(
+        self, site: str, rate_hz: float, rng: np.random.Generator, device: np.random.Generator
+    ) -> np.ndarray:
         setup, noise = self.setup, self.setup.noise * _SITE_NOISE[site]
-        beat = blood_volume(self.waves, site, self.beat, setup.ppg_source, draw(rng, _AREA_SHARE))
+        beat = blood_volume(
+            self.waves, site, self.beat, setup.ppg_source, draw(device, _AREA_SHARE)
+        )
         light = absorbed(self._train(beat), rng)
         light += noise * draw_log(rng, 0.02, 0.2) * self.breath
         light += noise * draw_log(rng, 0.02, 0.3) * self._noise(0.02, 0.15, rng)
@@ -102,7 +123,7 @@ class _Scene:
             self.rate_hz,
             lowpass_hz=self.lowpass_hz,
             highpass_hz=self.highpass_hz,
-            lag_s=draw(rng, setup.tissue_lag_ms) / 1000,
+            lag_s=draw(device, setup.tissue_lag_ms) / 1000,
         )
         samples = self._sample(light, rate_hz, self.delay_s)
         white = noise * draw_log(rng, 0.001, 0.015) * np.sqrt(rate_hz / 100)
@@ -110,10 +131,12 @@ class _Scene:
         clipped = rng.random() < setup.clipped_share
         return front_end.digitise(samples, rng, clipped=clipped, noise=noise)
 
-    def ecg(self, rate_hz: float, rng: np.random.Generator) -> np.ndarray:
+    def ecg(
+        self, rate_hz: float, rng: np.random.Generator, device: np.random.Generator
+    ) -> np.ndarray:
         noise, labels = self.setup.noise, self.waves.labels
         systole_s = (labels["pep_ms"] + labels["lvet_ms"]) / 1000
-        lead = ecg_mv(self.rhythm, self.time_s, self.period_s, systole_s, rng)
+        lead = ecg_mv(self.rhythm, self.time_s, self.period_s, systole_s, device)
         lead += noise * draw_log(rng, 0.02, 0.2) * (self.breath + self._noise(0.05, 0.6, rng))
         lead += noise * draw_log(rng, 0.002, 0.05) * front_end.mains(self.time_s, rng)
         lead += noise * draw_log(rng, 0.003, 0.03) * self._noise(15, 150, rng)  # muscle
@@ -121,8 +144,8 @@ class _Scene:
         lead = front_end.analogue_filter(
             lead,
             self.rate_hz,
-            lowpass_hz=min(draw(rng, (40, 150)), 0.45 * rate_hz),
-            highpass_hz=draw(rng, (0.05, 0.7)),
+            lowpass_hz=min(draw(device, (40, 150)), 0.45 * rate_hz),
+            highpass_hz=draw(device, (0.05, 0.7)),
         )
         step_mv = draw_log(rng, 0.0005, 0.005)
         samples = self._sample(lead, rate_hz)
