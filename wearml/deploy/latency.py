@@ -113,7 +113,8 @@ class _Trial:
         self.inference_costs = costs.sum(axis=1)
         self.checks = {"estimates_match": _agree(outputs, expected, vectors.tolerances)}
         self.facts: dict[str, Any] = {}
-        self.push_costs, self.seconds = None, np.nan
+        self.push_costs: np.ndarray | None = None
+        self.seconds = np.nan
         if signals:
             self._replay(device, model, signals, vectors.tolerances)
 
