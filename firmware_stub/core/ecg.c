@@ -75,6 +75,7 @@ static void accept(wm_ecg *ecg, wm_complex beat)
     if (ecg->last_strength > 0.0f) {
         const float interval_s = seconds_between(beat.at, ecg->last_at);
         ecg->interval_s += 0.15f * (wm_min(interval_s, 2.0f * ecg->interval_s) - ecg->interval_s);
+        ecg->lone = 0;
         ecg->interval_s = wm_min(ecg->interval_s, 2.2f);
     }
     /* One artefact must not blind the detector, so the level rises slowly. */
@@ -86,14 +87,24 @@ static void accept(wm_ecg *ecg, wm_complex beat)
 }
 
 /* An early, weak complex is noise if the next beat keeps the rhythm without it. */
+static int is_intruder(const wm_ecg *ecg, const wm_complex *early, const wm_complex *next)
+{
+    const float before_s = seconds_between(early->at, ecg->last_at);
+    const float whole_s = seconds_between(next->at, ecg->last_at);
+    /* Three alike at even steps are a faster rhythm. */
+    const int faster = wm_abs(whole_s - 2.0f * before_s) < 0.1f * before_s &&
+                       next->strength < 1.3f * early->strength;
+    const float match = before_s < 0.45f * ecg->interval_s ? 0.7f : 1.0f;
+    return whole_s < 1.25f * ecg->interval_s && !faster && next->strength > match * early->strength;
+}
+
 static void settle_doubt(wm_ecg *ecg, const wm_complex *next)
 {
     if (ecg->doubted.strength == 0.0f) {
         return;
     }
-    if (next && seconds_between(next->at, ecg->last_at) < 1.25f * ecg->interval_s &&
-        next->strength > ecg->doubted.strength) {
-        ecg->floor += 0.2f * (ecg->doubted.strength - ecg->floor);
+    if (next && is_intruder(ecg, &ecg->doubted, next)) {
+        ecg->floor += 0.2f * (wm_min(ecg->doubted.strength, ecg->level) - ecg->floor);
         ecg->doubted.strength = 0.0f;
     } else {
         accept(ecg, ecg->doubted);
@@ -126,7 +137,8 @@ static void classify(wm_ecg *ecg, const wm_complex *complex)
     const float usual = wm_min(ecg->last_strength, 1.5f * ecg->level);
     const int t_wave = since_s < t_wave_s && strength < 0.5f * usual;
     if (strength > threshold && !t_wave) {
-        if (since_s < 0.75f * ecg->interval_s && strength < 0.9f * ecg->level) {
+        const float phase = since_s / ecg->interval_s;
+        if (phase < 0.75f && strength < (phase < 0.45f ? 1.4f : 0.9f) * ecg->level) {
             ecg->doubted = *complex;
             ecg->reserve.strength = 0.0f;
         } else {
@@ -159,7 +171,8 @@ static void end_learning(wm_ecg *ecg)
         }
     }
     ecg->floor = 0.05f * ecg->level;
-    ecg->interval_s = 2.3f / (float)wm_max_int(beats, 1);
+    ecg->interval_s = 2.3f / (float)wm_max_int(beats, 2);
+    ecg->lone = beats < 2;
     for (int i = 0; i < ecg->learned_count; i++) {
         classify(ecg, &ecg->learned[i]);
     }
@@ -189,7 +202,8 @@ static void locate(wm_ecg *ecg, wm_complex *complex)
             complex->flags = WM_FLAG_CLIPPED;
         }
     }
-    complex->upright = reach[0] + reach[1] > 0.0f ? (reach[0] - reach[1]) / (reach[0] + reach[1]) : 0;
+    const float swing = reach[0] + reach[1];
+    complex->upright = swing > 0.0f ? (reach[0] - reach[1]) / swing : 0.0f;
     ecg->grid.held_value = WM_NAN;
 }
 
@@ -245,7 +259,8 @@ static void filter(wm_ecg *ecg, float value)
     ecg->raw[2] = ecg->raw[1], ecg->raw[1] = ecg->raw[0], ecg->raw[0] = value;
     ecg->boxed[2] = ecg->boxed[1], ecg->boxed[1] = ecg->boxed[0], ecg->boxed[0] = boxed;
     SMOOTH(ecg, now) = smooth;
-    const float band = SMOOTH(ecg, now - HALF_QRS) - 0.5f * (smooth + SMOOTH(ecg, now - 2 * HALF_QRS));
+    const float band =
+        SMOOTH(ecg, now - HALF_QRS) - 0.5f * (smooth + SMOOTH(ecg, now - 2 * HALF_QRS));
     ecg->stage += ENVELOPE_WEIGHT * (wm_abs(band) - ecg->stage);
     const float envelope = ecg->envelope + ENVELOPE_WEIGHT * (ecg->stage - ecg->envelope);
     if (envelope > ecg->envelope && envelope > ecg->rising.strength) {
@@ -278,8 +293,8 @@ static void watch_the_clock(wm_ecg *ecg)
         settle_doubt(ecg, NULL);
     }
     search_back(ecg, judged);
-    if (silence_s > wm_max(2.0f, 1.6f * ecg->interval_s)) { /* the lead may have grown weaker */
-        const float decay = silence_s > 3.5f ? 0.8f : 0.97f;
+    if (silence_s > wm_max(2.2f, 1.6f * ecg->interval_s)) { /* the lead may have grown weaker */
+        const float decay = ecg->lone || silence_s > 3.5f ? 0.8f : 0.97f;
         ecg->level *= decay;
         ecg->floor = wm_min(ecg->floor, 0.3f * ecg->level);
     }

@@ -11,10 +11,16 @@
 #define TRIAL_STEP_S 0.1f
 #define WINDOW_S 0.17f
 #define BEATS_TO_AGREE 3
+#define BEATS_TO_PROVE 7
 #define BEATS_TO_SETTLE 12
-#define MISSES_TO_DOUBT 4
-#define MEMORY 0.985f
+#define AGREEMENT_S 0.04f
+#define BREATHING_S 0.004f
+#define JITTER_S 0.016f
+#define NO_FIT 0.25f /* how far an artefact misses says nothing */
+#define MEMORY 0.995f
+#define LEAD_TO_DOUBT 1.5f
 #define LEAD_TO_SWITCH 3.0f
+#define LOWEST_LEAD (-5.0f) /* so that a clock that jumps is followed soon */
 
 void wm_pairing_init(wm_pairing *pairing)
 {
@@ -26,11 +32,6 @@ void wm_pairing_init(wm_pairing *pairing)
 static int is_physiological(float lag_s)
 {
     return lag_s >= SHORTEST_LAG_S && lag_s <= LONGEST_LAG_S;
-}
-
-static int trial_of(float lag_s)
-{
-    return (int)wm_clamp((lag_s - FIRST_TRIAL_S) / TRIAL_STEP_S + 0.5f, 0.0f, WM_LAGS - 1);
 }
 
 /* The R peaks that a pulse could belong to, newest first. */
@@ -54,40 +55,88 @@ static void gather(const wm_ecg *ecg, int64_t upslope_us, candidates *near)
     }
 }
 
-/* A pulse repeats the interval of its own R peak, and of the others only by chance. */
-static void weigh_lags(wm_pairing *pairing, const candidates *near, float interval_s)
+/* The candidate whose lag is nearest to `lag_s` and within `window_s` of it, or -1. */
+static int nearest(const candidates *near, float lag_s, float window_s)
 {
-    for (int trial = 0; trial < WM_LAGS; trial++) {
-        pairing->support[trial] = MEMORY * pairing->support[trial] + 1e-6f;
-    }
+    int best = -1;
     for (int i = 0; i < near->count; i++) {
-        const float error = wm_abs(near->peak[i]->interval_s - interval_s) * (1.0f / 0.01f);
-        const float position = (near->lag_s[i] - FIRST_TRIAL_S) / TRIAL_STEP_S;
-        if (error < 20.0f && position >= 0.0f && position < WM_LAGS - 1) {
-            pairing->support[(int)position] += 1.0f / (1.0f + error);
-            pairing->support[(int)position + 1] += 1.0f / (1.0f + error);
+        if (wm_abs(near->lag_s[i] - lag_s) < window_s) {
+            best = i, window_s = wm_abs(near->lag_s[i] - lag_s);
         }
+    }
+    return best;
+}
+
+/* Breathing alone moves arrival time by a few milliseconds, so those prove nothing. */
+static float closeness(float error_s)
+{
+    return JITTER_S / (JITTER_S + wm_max(wm_abs(error_s) - BREATHING_S, 0.0f));
+}
+
+/* A pulse keeps its distance from its own R peak, while that from any other varies as the
+ * intervals do: from one beat to the next, and slowly. Returns 0 to 1. */
+static float vote(wm_trial *trial, const candidates *near, float centre_s)
+{
+    const int found = nearest(near, centre_s, TRIAL_STEP_S);
+    if (found < 0) {
+        trial->beats /= 2;
+        return NO_FIT;
+    }
+    const float lag_s = near->lag_s[found], error_s = lag_s - trial->mean_s;
+    const float fit = 0.5f * (closeness(error_s) + closeness(lag_s - trial->last_s));
+    trial->beats = wm_min_int(trial->beats + 1, 20);
+    /* A young mean may rest on an artefact, so it gives way to two lags that agree. */
+    const int fresh = trial->beats < 8 && wm_abs(lag_s - trial->last_s) < 0.5f * wm_abs(error_s);
+    const float weight = 1.0f / (float)trial->beats;
+    trial->mean_s += fresh || trial->beats == 1 ? error_s
+                                                : weight * wm_clamp(error_s, -0.03f, 0.03f);
+    trial->last_s = lag_s;
+    return wm_max(fit, NO_FIT);
+}
+
+static void weigh_lags(wm_pairing *pairing, const candidates *near)
+{
+    float votes[WM_LAGS];
+    for (int k = 0; k < WM_LAGS; k++) {
+        votes[k] = vote(&pairing->trials[k], near, FIRST_TRIAL_S + TRIAL_STEP_S * (float)k);
+    }
+    /* Two trials cover every lag. The one with the better record stands for the lag in use. */
+    const int below =
+        (int)wm_clamp((pairing->lag_s - FIRST_TRIAL_S) / TRIAL_STEP_S, 0.0f, WM_LAGS - 2);
+    const wm_trial *pair = &pairing->trials[below];
+    const float own = wm_max(MEMORY * pair[0].lead + votes[below],
+                             MEMORY * pair[1].lead + votes[below + 1]);
+    for (int k = 0; k < WM_LAGS; k++) {
+        const float lead = MEMORY * pairing->trials[k].lead + (votes[k] - own);
+        pairing->trials[k].lead = wm_abs(lead) < 1e-9f ? 0.0f : wm_max(lead, LOWEST_LEAD);
     }
 }
 
 static void switch_to_best_lag(wm_pairing *pairing)
 {
-    int best = 0;
-    for (int trial = 1; trial < WM_LAGS; trial++) {
-        best = pairing->support[trial] > pairing->support[best] ? trial : best;
+    const wm_trial *best = NULL;
+    float top = 0.0f;
+    for (const wm_trial *trial = pairing->trials; trial < pairing->trials + WM_LAGS; trial++) {
+        /* A steady heart fits several lags alike; the most ordinary of them is taken. */
+        const float merit = trial->lead - 0.5f * wm_abs(trial->mean_s - TYPICAL_LAG_S) +
+                            (is_physiological(trial->mean_s) ? 1.0f : 0.0f);
+        if (merit > top && trial->beats > 1 && wm_abs(trial->mean_s - pairing->lag_s) > WINDOW_S) {
+            best = trial, top = merit;
+        }
     }
-    /* Two neighbours share each vote, so the lag lies towards the better supported one. */
-    const float left = best > 0 ? pairing->support[best - 1] : 0.0f;
-    const float right = best < WM_LAGS - 1 ? pairing->support[best + 1] : 0.0f;
-    const float shift = 0.5f * (right - left) / pairing->support[best];
-    const float lag_s = FIRST_TRIAL_S + TRIAL_STEP_S * ((float)best + shift);
-    const float lead = pairing->support[best] - pairing->support[trial_of(pairing->lag_s)];
-    const int welcome = is_physiological(lag_s) && !is_physiological(pairing->lag_s);
-    if (lead > (welcome ? 0.5f : 1.0f) * LEAD_TO_SWITCH && wm_abs(lag_s - pairing->lag_s) > WINDOW_S) {
-        pairing->lag_s = lag_s;
-        pairing->agreed = BEATS_TO_AGREE;
-        pairing->missed = 0;
+    pairing->doubted = top > LEAD_TO_DOUBT;
+    if (!best || top < LEAD_TO_SWITCH) {
+        return;
+    }
+    const float lead = best->lead;
+    pairing->lag_s = best->mean_s;
+    pairing->agreed = BEATS_TO_PROVE;
+    pairing->doubted = 0;
+    if (pairing->missed < BEATS_TO_AGREE) { /* the old lag was a mistake, and no clock jumped */
         pairing->first_lag_s = WM_NAN;
+    }
+    for (int k = 0; k < WM_LAGS; k++) {
+        pairing->trials[k].lead -= lead;
     }
 }
 
@@ -97,7 +146,8 @@ static int acquire(wm_pairing *pairing, const candidates *near)
     for (int i = 0; i < near->count; i++) {
         const float lag_s = near->lag_s[i];
         if (lag_s >= SHORTEST_LAG_S && lag_s < 1.5f) {
-            pairing->agreed = wm_abs(lag_s - pairing->lag_s) < 0.04f ? pairing->agreed + 1 : 1;
+            const int same = wm_abs(lag_s - pairing->lag_s) < AGREEMENT_S;
+            pairing->agreed = same ? pairing->agreed + 1 : 1;
             pairing->lag_s = lag_s;
             return i;
         }
@@ -107,39 +157,36 @@ static int acquire(wm_pairing *pairing, const candidates *near)
 
 static int track(wm_pairing *pairing, const candidates *near)
 {
-    int best = -1;
-    float error_s = WINDOW_S;
-    for (int i = 0; i < near->count; i++) {
-        if (wm_abs(near->lag_s[i] - pairing->lag_s) < wm_abs(error_s)) {
-            best = i, error_s = near->lag_s[i] - pairing->lag_s;
-        }
+    const int own = nearest(near, pairing->lag_s, WINDOW_S);
+    const float error_s = own < 0 ? WINDOW_S : near->lag_s[own] - pairing->lag_s;
+    const int agreed = pairing->agreed + (wm_abs(error_s) < AGREEMENT_S ? 1 : -1);
+    pairing->agreed = wm_min_int(wm_max_int(agreed, BEATS_TO_AGREE), BEATS_TO_SETTLE);
+    pairing->missed = own < 0 ? wm_min_int(pairing->missed + 1, BEATS_TO_AGREE) : 0;
+    if (own >= 0) {
+        pairing->lag_s += 0.15f * wm_clamp(error_s, -AGREEMENT_S, AGREEMENT_S);
     }
-    if (best >= 0) {
-        pairing->lag_s += 0.15f * wm_clamp(error_s, -0.04f, 0.04f);
-        pairing->agreed = wm_min_int(pairing->agreed + 1, BEATS_TO_SETTLE);
-        pairing->missed = 0;
-    } else if (near->count > 0 && ++pairing->missed >= MISSES_TO_DOUBT) {
-        pairing->agreed = pairing->missed = 0;
-    }
-    return best;
+    return own;
 }
 
-int64_t wm_pair(wm_pairing *pairing, const wm_ecg *ecg, int64_t upslope_us)
+int64_t wm_pair(wm_pairing *pairing, const wm_ecg *ecg, int64_t upslope_us, int trusted)
 {
     candidates near;
     gather(ecg, upslope_us, &near);
-    weigh_lags(pairing, &near, wm_seconds(upslope_us, pairing->last_us));
-    pairing->last_us = upslope_us;
-    switch_to_best_lag(pairing);
+    if (trusted && near.count > 0) {
+        weigh_lags(pairing, &near);
+        switch_to_best_lag(pairing);
+    }
     const int own = (pairing->agreed < BEATS_TO_AGREE ? acquire : track)(pairing, &near);
+    /* A lag just past the limit may come from a polarity that is still settling. */
+    const int needed = pairing->lag_s > 1.2f * LONGEST_LAG_S ? BEATS_TO_AGREE : BEATS_TO_PROVE;
+    if (pairing->agreed >= needed || is_physiological(pairing->lag_s)) {
+        pairing->offset = !is_physiological(pairing->lag_s);
+    }
     if (own < 0) {
         return upslope_us - wm_microseconds(pairing->lag_s);
     }
     if (wm_known(near.peak[own]->interval_s)) {
         wm_follow(&pairing->interval_s, wm_min(near.peak[own]->interval_s, 2.0f), 0.1f);
-    }
-    if (pairing->agreed >= BEATS_TO_AGREE) {
-        pairing->offset = !is_physiological(pairing->lag_s);
     }
     if (pairing->agreed == BEATS_TO_SETTLE && !wm_known(pairing->first_lag_s)) {
         pairing->first_lag_s = pairing->lag_s;
@@ -158,9 +205,9 @@ uint32_t wm_pairing_flags(const wm_pairing *pairing)
 {
     /* Effort shortens both arrival time and interval; a clock moves the one without the other. */
     const float allowed_s = 0.08f + 0.25f * wm_abs(pairing->interval_s - pairing->first_interval_s);
-    const int drifted = pairing->agreed >= BEATS_TO_AGREE &&
-                        wm_abs(pairing->lag_s - pairing->first_lag_s) > allowed_s;
-    const uint32_t odd = is_physiological(pairing->lag_s) ? 0 : WM_FLAG_INCOMPLETE;
+    const int drifted = wm_abs(pairing->lag_s - pairing->first_lag_s) > allowed_s;
+    const uint32_t odd =
+        is_physiological(pairing->lag_s) && !pairing->doubted ? 0 : WM_FLAG_INCOMPLETE;
     return (pairing->offset ? WM_FLAG_CLOCK_OFFSET : odd) | (drifted ? WM_FLAG_CLOCK_DRIFT : 0);
 }
 

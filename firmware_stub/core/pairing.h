@@ -6,24 +6,32 @@
 
 #define WM_LAGS 24
 
+/* The evidence for the lags about one trial value. */
 typedef struct {
-    float lag_s;            /* R peak to upslope */
-    float support[WM_LAGS]; /* how well the two interval sequences match at each trial lag */
+    float mean_s, last_s;
+    float lead; /* over the lag in use */
+    int beats;
+} wm_trial;
+
+typedef struct {
+    float lag_s; /* R peak to upslope */
+    wm_trial trials[WM_LAGS];
     int agreed, missed;
-    int offset; /* as last established */
+    int offset;  /* as last established */
+    int doubted; /* another lag fits better, but is not yet proven */
     float first_lag_s, first_interval_s, interval_s;
-    int64_t last_us;
 } wm_pairing;
 
 void wm_pairing_init(wm_pairing *pairing);
 
-/* Learns from a pulse, and returns the time of its heartbeat: its R peak's, or else an estimate. */
-int64_t wm_pair(wm_pairing *pairing, const wm_ecg *ecg, int64_t upslope_us);
+/* Returns the time of a pulse's heartbeat: its R peak's, or else an estimate. Only a `trusted`
+ * pulse is evidence for a lag. */
+int64_t wm_pair(wm_pairing *pairing, const wm_ecg *ecg, int64_t upslope_us, int trusted);
 
 /* The longest that a pulse yet to come could lag its heartbeat. */
 float wm_longest_lag_s(const wm_pairing *pairing);
 
-/* WM_FLAG_CLOCK_OFFSET, WM_FLAG_CLOCK_DRIFT, or WM_FLAG_INCOMPLETE while an odd lag is unproven. */
+/* WM_FLAG_CLOCK_OFFSET, WM_FLAG_CLOCK_DRIFT, or WM_FLAG_INCOMPLETE while the lag is in doubt. */
 uint32_t wm_pairing_flags(const wm_pairing *pairing);
 
 /* The delay whose correction would give a typical arrival time. */

@@ -9,6 +9,7 @@
 #define NEVER ((int64_t)1 << 62)
 #define SAME_BEAT_US 130000 /* half the shortest interval */
 #define SAME_BEAT_BY_PULSE_US 220000
+#define SHORTEST_INTERVAL_S 0.2f
 #define STEADY_BEATS 8
 #define IRREGULAR_SHARE 0.25f
 #define POOR (WM_FLAG_CLIPPED | WM_FLAG_NOISY | WM_FLAG_MOTION | WM_FLAG_INCOMPLETE)
@@ -63,7 +64,9 @@ static int64_t place(wm_rows *rows, wm_site *site)
         (ecg_settled_us(rows) > earlier(upslope_us, by_lag_us + 2 * SAME_BEAT_US) ||
          wm_pulse_is_urgent(&site->pulse))) {
         site->placed = 1;
-        site->heart_us = HAS_ECG(rows) ? wm_pair(&site->pairing, rows->ecg, upslope_us) : by_lag_us;
+        const int trusted = site->pulse.trust > 0.4f || site->pulse.taken == 0;
+        site->heart_us =
+            HAS_ECG(rows) ? wm_pair(&site->pairing, rows->ecg, upslope_us, trusted) : by_lag_us;
         return NEVER;
     }
     if (site->ended && !next) {
@@ -153,7 +156,9 @@ static void add_first_site(const wm_rows *rows, const sighting *seen, wm_beat *b
     }
     if (!seen->seen[0]) {
         const wm_upstrokes *finder = &site->pulse.upstrokes;
-        beat->flags |= WM_FLAG_NO_PULSE | (finder->running ? 0 : finder->flags);
+        /* An arterial line is often absent, which says nothing against the ECG's beats. */
+        const int explained = !finder->running && site->channel != WM_PRESSURE;
+        beat->flags |= WM_FLAG_NO_PULSE | (explained ? finder->flags : 0);
         return;
     }
     const float upslope_s = wm_seconds(seen->pulse[0].upslope_us, beat->time_us);
@@ -187,9 +192,14 @@ static void add_site(wm_rows *rows, const sighting *seen, int i, wm_beat *beat)
     }
 }
 
-static void add_rate(wm_rows *rows, const sighting *seen, const wm_pulse_summary *pulse, wm_beat *beat)
+static void add_rate(wm_rows *rows, const sighting *seen, const wm_pulse_summary *pulse,
+                     wm_beat *beat)
 {
     float interval_s = seen->r_peak ? seen->r_peak->interval_s : pulse ? pulse->interval_s : WM_NAN;
+    if (interval_s < SHORTEST_INTERVAL_S) {
+        interval_s = WM_NAN;
+        beat->flags |= WM_FLAG_NOISY;
+    }
     beat->value[WM_HR_BPM] = 60.0f / interval_s;
     if (rows->interval_s.count > 1 &&
         wm_abs(interval_s / rows->interval_s.mean - 1.0f) > IRREGULAR_SHARE) {

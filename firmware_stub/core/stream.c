@@ -31,7 +31,8 @@ typedef char pulse_fits[ROUNDED(sizeof(wm_site)) <= WM_PULSE_BYTES ? 1 : -1];
 
 size_t wm_size(const wm_config *config)
 {
-    size_t bytes = ROUNDED(sizeof(wm_stream)) + (config->rate_uhz[WM_ECG] ? ROUNDED(sizeof(wm_ecg)) : 0);
+    size_t bytes = ROUNDED(sizeof(wm_stream));
+    bytes += config->rate_uhz[WM_ECG] ? ROUNDED(sizeof(wm_ecg)) : 0;
     for (int channel = WM_PPG; channel <= WM_PRESSURE; channel++) {
         bytes += config->rate_uhz[channel] ? ROUNDED(sizeof(wm_site)) : 0;
     }
@@ -121,7 +122,8 @@ wm_status wm_init(wm_stream **made, void *memory, size_t bytes, const wm_config 
 static int feed(wm_stream *stream, wm_channel channel, wm_input *input)
 {
     lane *own = &stream->lanes[channel];
-    const int count = input->count[channel] < (size_t)own->due ? (int)input->count[channel] : own->due;
+    const size_t offered = input->count[channel];
+    const int count = offered < (size_t)own->due ? (int)offered : own->due;
     if (count > 0) {
         const float *samples = input->samples[channel];
         if (channel == WM_ACCEL) {

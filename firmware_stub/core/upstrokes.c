@@ -274,5 +274,8 @@ void wm_upstrokes_step(wm_upstrokes *finder)
 
 int64_t wm_upstrokes_settled(const wm_upstrokes *finder)
 {
-    return !finder->running ? finder->now : finder->rising > 0.0f ? finder->rising_at : finder->scanned;
+    if (!finder->running) {
+        return finder->now;
+    }
+    return finder->rising > 0.0f ? finder->rising_at : finder->scanned;
 }
