@@ -103,7 +103,9 @@ def test_a_delayed_ppg_is_reported_with_the_option_that_corrects_it(cli, shared)
     option = re.search(r"--ppg-delay-ms -?\d+", delayed["warnings"][0])[0]
     corrected = summary_of(cli("replay", path, "--json", *option.split()))
     assert delayed["beats_with_estimates"] < 0.05 * delayed["beats"]
-    assert corrected["beats_with_pat"] > 0.8 * corrected["beats"] and not corrected["warnings"]
+    assert corrected["beats_with_pat"] > 0.8 * corrected["beats"] and "delay-ms" not in str(
+        corrected["warnings"]
+    )
 
 
 def test_the_summary_gives_the_estimates_standing(cli):

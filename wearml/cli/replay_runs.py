@@ -17,7 +17,7 @@ from wearml.cli.main import install_advice
 from wearml.cli.replay_view import watching
 from wearml.errors import InputError
 from wearml.evaluation.replay import Replay, Settings
-from wearml.evaluation.replay_words import summary_facts
+from wearml.evaluation.replay_words import standing, summary_facts
 from wearml.outputs import check_file
 from wearml.recordings import Recording
 from wearml.recordings.formats import Found, plain_stem
@@ -223,6 +223,7 @@ def _print_summary(summary: dict[str, Any], outputs: Outputs, *, whole_json: boo
                 ("", ""),
                 summary_facts(summary) + written,
             )
+            print(standing(summary))
         elif whole_json:
             print_json(summary)
     for warning in summary["warnings"]:

@@ -21,9 +21,10 @@ from wearml.runtime.stream import Stream
 
 MEASURES = ("hr_bpm", "pat_ms", "ptt_ms", "quality")
 _SITE_OF_FORMAT = {"Empatica E4": "wrist"}
-_KEPT_BEATS = 1 << 14
+_KEPT_BEATS = 1 << 12
 _OFFSET_SHARE = 0.02
 _CLEAR_SHARE = 0.3
+_OUT_OF_RANGE_SHARE = 0.3
 _STEADY_BEATS, _STEADY_RATIO = 4, 1.2
 _UNSOUND = {"gap", "flat", "clipped", "noisy", "motion"}
 
@@ -129,6 +130,11 @@ class Replay:
             warnings.append(
                 f"{found} The signal may be flat, disturbed or too short; or the channel or the "
                 "rate may be wrong. Look at it with --report."
+            )
+        if tally.flags["out_of_range"] > _OUT_OF_RANGE_SHARE * tally.with_estimates:
+            warnings.append(
+                f"{tally.flags['out_of_range']:,} beats are unlike the model's training data, so "
+                "do not rely on the estimates. Check --site, the polarity and the PPG's delay."
             )
         is_offset = tally.flags["clock_offset"] > _OFFSET_SHARE * tally.beats
         if is_offset and math.isfinite(offset_ms) and "ppg" in self.recording.rates_hz:

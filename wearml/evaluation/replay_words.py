@@ -71,7 +71,7 @@ def measured_facts(summary: Summary) -> list[tuple[str, str]]:
 
 
 def summary_facts(summary: Summary) -> list[tuple[str, str]]:
-    """Every line of the terminal's summary."""
+    """The lines of the terminal's summary, to be shown with its `standing`."""
     facts = reading_facts(summary)
     if inverted := [ROLE_NAMES[r] for r, way in summary["polarities"].items() if way == "inverted"]:
         facts.append(("Upside down", " and ".join(inverted)))
@@ -90,4 +90,4 @@ def summary_facts(summary: Summary) -> list[tuple[str, str]]:
             f", {withheld:,} withheld" if withheld else ""
         )
         facts.append(("" if place else "Flags", f"{flag} ({beats}): {FLAG_MEANINGS[flag]}"))
-    return [*facts, ("Note", standing(summary))]
+    return facts
