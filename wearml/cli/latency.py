@@ -20,6 +20,7 @@ def command(
     rate: Annotated[
         float | None, typer.Option(help="Of an --input that states none, in Hz.")
     ] = None,
+    time: Annotated[str | None, typer.Option(help="The time column of --input.")] = None,
     ecg: Annotated[str | None, typer.Option(help="The ECG channel of --input.")] = None,
     ppg: Annotated[str | None, typer.Option(help="The PPG channel of --input.")] = None,
     ecg_hz: Annotated[float | None, typer.Option(help="Resample the ECG to this rate.")] = None,
@@ -58,10 +59,11 @@ def command(
             loaded,
             recording,
             rate_hz=rate,
+            time=time,
             channels={"ecg": ecg, "ppg": ppg},
             resampled_hz={"ecg": ecg_hz, "ppg": ppg_hz},
         )
-    elif any(option is not None for option in (recording, rate, ecg, ppg, ecg_hz, ppg_hz)):
+    elif any(option is not None for option in (recording, rate, time, ecg, ppg, ecg_hz, ppg_hz)):
         raise InputError(
             f"The model {loaded.manifest.name} takes measurements, not signals. Leave out the "
             "recording and its options."

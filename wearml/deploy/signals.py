@@ -30,6 +30,7 @@ def read_signals(
     path: Path | None = None,
     *,
     rate_hz: float | None = None,
+    time: str | None = None,
     channels: Mapping[str, str | None] | None = None,
     resampled_hz: Mapping[str, float | None] | None = None,
 ) -> Signals:
@@ -39,11 +40,17 @@ def read_signals(
     """
     named = {role: name for role, name in (channels or {}).items() if name is not None}
     asked = {role: hz for role, hz in (resampled_hz or {}).items() if hz is not None}
-    if path is None and (named or rate_hz is not None):
-        raise InputError("--rate, --ecg and --ppg describe a recording. Give one with --input.")
+    if path is None and (named or time or rate_hz is not None):
+        raise InputError(
+            "--rate, --time, --ecg and --ppg describe a recording. Give one with --input."
+        )
     usual = checked_rates(model, asked)
     recording = open_recording(
-        path or DEMO_RECORDING, rate_hz=rate_hz, channels=dict.fromkeys(usual) | named, only=True
+        path or DEMO_RECORDING,
+        rate_hz=rate_hz,
+        time=time,
+        channels=dict.fromkeys(usual) | named,
+        only=True,
     )
     parts: dict[str, list[np.ndarray]] = {role: [np.empty(0)] for role in recording.rates_hz}
     seconds = dict.fromkeys(parts, 0.0)
