@@ -152,6 +152,15 @@ def test_vectors_of_different_lengths_at_one_rate_are_reported(tmp_path):
     assert_both_rates(open_recording(tmp_path / "a.npz", rate_hz={"ecg": 250, "ppg": 125}))
 
 
+def test_a_damaged_header_is_refused(tmp_path):
+    np.save(tmp_path / "a.npy", ECG)
+    unclosed = (tmp_path / "a.npy").read_bytes().replace(b"}", b" ", 1)
+    no_duration = edf_bytes()[:244] + b"0       " + edf_bytes()[252:]
+    for content in (unclosed, no_duration):
+        with pytest.raises(InputError, match="damaged"):
+            open_recording(save(tmp_path, content))
+
+
 def test_objects_and_bombs_are_refused(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{"ecg": ECG}]))
     with pytest.raises(InputError, match="never loaded"):

@@ -4,7 +4,6 @@ import io
 import math
 import struct
 import warnings
-import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -144,7 +143,7 @@ def open_numpy(file: ByteFile, options: TextOptions) -> ArraySource:
                 _flatten(key, loaded[key], variables)
     except InputError:
         raise
-    except (ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except Exception as error:  # numpy and zipfile raise every kind for a damaged file
         raise InputError(
             f"{name} is damaged, or holds Python objects, which are never loaded. "
             "Save plain arrays of numbers with numpy.save or numpy.savez."

@@ -32,7 +32,7 @@ class EdfSource(Source):
             ]
             self._record_s = float(self._edf.data_record_duration)
             self._onsets_s = self._record_onsets()
-        except (ValueError, IndexError, ArithmeticError, StopIteration, MemoryError) as error:
+        except Exception as error:  # edfio raises every kind for a damaged header
             # The library's message can quote the header, and so the patient's name.
             raise InputError(
                 f"{self.name} is a damaged {self.kind} file. Export or copy it again."
