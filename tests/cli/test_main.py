@@ -1,6 +1,8 @@
 import sys
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 from wearml import __version__
 from wearml.cli.main import COMMANDS
@@ -26,3 +28,9 @@ def test_a_missing_extra_is_named_in_one_line(cli, monkeypatch, tmp_path):
     result = cli("demo", "--out", tmp_path / "demo")
     assert result.code == 2
     assert "'train' extra" in result.err and result.err.count("\n") == 1
+
+
+def test_a_mat_file_asks_for_the_smaller_extra(cli, monkeypatch, tmp_path):
+    savemat(tmp_path / "pulse.mat", {"ppg": np.arange(500.0), "fs": 100})
+    monkeypatch.setitem(sys.modules, "scipy.io", None)
+    assert "'formats' extra" in cli("replay", tmp_path / "pulse.mat").err

@@ -3,6 +3,7 @@
 import importlib
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Annotated
@@ -85,7 +86,12 @@ def _root(
 
 def install_advice(error: ModuleNotFoundError) -> str:
     package = (error.name or "").partition(".")[0]
+    importers = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)
+    ]
+    # scipy is in two extras; to read a MAT file, the smaller will do.
+    for_reading = package == "scipy" and any(".recordings." in name for name in importers)
     for extra, packages in _PACKAGES_OF_EXTRA.items():
-        if package in packages:
+        if for_reading or package in packages:
             return f"This needs {package}. Install the '{extra}' extra: pip install '.[{extra}]'"
     raise error
