@@ -17,6 +17,7 @@ from wearml.training.trained import Gathering, PointModel, TrainedModel
 
 _METADATA_BYTES = 250  # besides the names
 _MIN_FAMILY_BYTES = 400
+_TRUSTED_R_SQUARED = 0.8
 
 
 def fit_point(
@@ -71,13 +72,17 @@ def _choose_inputs(dataset: Dataset, recipe: Recipe, base: Model | None) -> Gath
 
 
 def _carried(dataset: Dataset, earlier: np.ndarray, base: Model | None) -> np.ndarray:
-    """Each target starts from the base's estimate of it, as far as these people bear that out."""
+    """Each target starts from the base's estimate of it, as far as these people bear that out.
+
+    The share follows r squared: a weak estimate would bring in more noise than it removes.
+    """
     carried = np.zeros((earlier.shape[1], len(dataset.target_names)))
     for source, name in enumerate(base.manifest.target_names if base else ()):
         if name in dataset.target_names:
             target = dataset.target_names.index(name)
-            covariance = np.cov(earlier[:, source], dataset.targets[:, target])
-            carried[source, target] = np.clip(covariance[0, 1] / (covariance[0, 0] or 1), 0, 1)
+            (own, both), (_, true) = np.cov(earlier[:, source], dataset.targets[:, target])
+            if both > 0:
+                carried[source, target] = min(both**2 / (own * true) / _TRUSTED_R_SQUARED, 1)
     return carried
 
 

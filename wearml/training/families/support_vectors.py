@@ -4,6 +4,8 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
+from sklearn.linear_model import Ridge
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVR
 
@@ -15,7 +17,9 @@ from wearml.training.families.base import Family, Fitted, Task, each_target, sid
 _COSTS = (1.0, 8.0, 64.0)
 _WIDTHS = (0.02, 0.12, 0.7)  # gamma, times the number of inputs
 _TUNING_ROWS = 1200
-_GRAPH_BYTES = 300
+_CANDIDATE_ROWS = 1200
+_GRAPH_BYTES = 400
+_REDUCTION_PENALTY = 1e-8  # keeps the weights small enough to sum in float32
 
 
 @dataclass(frozen=True)
@@ -31,14 +35,11 @@ class SupportVectors(Family):
 
     def _fit_one(self, task: Task) -> Fitted:
         width = task.inputs.shape[1]
-        rows = self.max_rows
-        if task.budget_bytes:  # any row may become a support vector
-            rows = min(rows, max((task.budget_bytes - _GRAPH_BYTES) // (4 * (width + 2)) - 1, 2))
         costs = [self.cost] if self.cost else _COSTS
         gammas = [self.gamma] if self.gamma else [value / width for value in _WIDTHS]
         pairs = list(itertools.product(costs, gammas))
         folds = [
-            (part.at_most(min(rows, _TUNING_ROWS)), held.at_most(_TUNING_ROWS))
+            (part.at_most(min(self.max_rows, _TUNING_ROWS)), held.at_most(_TUNING_ROWS))
             for part, held in (task.folds() if len(pairs) > 1 else [])
         ]
         best = min(
@@ -47,7 +48,12 @@ class SupportVectors(Family):
                 held.error(self._solve(fit, *pair).predict) for fit, held in folds
             ),
         )
-        return self._solve(task.at_most(rows), *best)
+        task = task.at_most(self.max_rows)
+        whole = self._solve(task, *best)
+        room = task.budget_bytes and (task.budget_bytes - _GRAPH_BYTES) // (4 * (width + 2)) - 2
+        if room is None or whole.chosen["support_vectors"] <= room:
+            return whole
+        return _reduced(whole, task, max(room, 1))
 
     def _solve(self, task: Task, cost: float, gamma: float) -> Fitted:
         model = SVR(C=cost, gamma=gamma, epsilon=self.epsilon).fit(task.inputs, task.targets[:, 0])
@@ -65,3 +71,44 @@ class SupportVectors(Family):
 
         chosen = {"cost": cost, "gamma": gamma, "support_vectors": len(centres)}
         return Fitted(lambda inputs: model.predict(inputs)[:, None], emit, chosen)
+
+
+def _reduced(whole: Fitted, task: Task, count: int) -> Fitted:
+    """The nearest function of a few centres and a line: a reduced set, after Burges 1996."""
+    inputs, gamma = task.inputs.astype(float), whole.chosen["gamma"]
+    values = whole.predict(inputs)[:, 0]
+    candidates = task.at_most(_CANDIDATE_ROWS).inputs.astype(float)
+    line = np.column_stack([inputs, np.ones(len(inputs))])
+    columns = rbf_kernel(inputs, candidates, gamma=gamma)
+    centres = candidates[_most_useful(columns, line, values, count)]
+
+    def basis(rows: np.ndarray) -> np.ndarray:
+        return np.hstack([rbf_kernel(rows.astype(float), centres, gamma=gamma), rows])
+
+    model = Ridge(_REDUCTION_PENALTY * len(inputs)).fit(basis(inputs), values)
+
+    def emit(graph: Graph, rows: str) -> str:
+        kernel = emit_kernel(graph, rows, centres, np.array((2 * gamma) ** -0.5), "gaussian")
+        both = graph.side_by_side(kernel, rows)
+        return graph.affine(both, model.coef_[:, None], np.array([model.intercept_]))
+
+    chosen = whole.chosen | {"support_vectors": len(centres)}
+    return Fitted(lambda rows: model.predict(basis(rows))[:, None], emit, chosen)
+
+
+def _most_useful(
+    columns: np.ndarray, line: np.ndarray, values: np.ndarray, count: int
+) -> list[int]:
+    """Orthogonal least squares: each next column explains the most of what is still unexplained."""
+    span = linalg.orth(line)
+    columns = columns - span @ (span.T @ columns)
+    floor = _REDUCTION_PENALTY * len(columns)
+    chosen: list[int] = []
+    for _ in range(min(count, columns.shape[1])):
+        sizes = np.einsum("ij,ij->j", columns, columns) + floor
+        gains = (values @ columns) ** 2 / sizes
+        gains[chosen] = -1
+        chosen.append(int(gains.argmax()))
+        direction = columns[:, chosen[-1]] / np.sqrt(sizes[chosen[-1]])
+        columns -= np.outer(direction, direction @ columns)
+    return chosen
