@@ -140,3 +140,19 @@ def test_a_graph_that_differs_from_its_model_is_refused():
     assert check_parity(model.onnx_bytes(), model.predict, data.inputs[:9], sd)["rows"] == 1000
     with pytest.raises(InputError, match=r"differs from the fitted model by 0\.20%"):
         check_parity(model.onnx_bytes(), shifted, data.inputs, sd)
+
+
+def test_jitter_turns_a_model_from_fine_detail_without_widening_its_range():
+    rng = np.random.default_rng(0)
+    height, ripple = rng.standard_normal((2, 1000, 1))
+    zigzag = 0.02 * (-1) ** np.arange(32)
+    waves = (height + ripple * zigzag).astype(np.float32)
+    names = tuple(f"wave_{index:02}" for index in range(32))
+    data = synthetic.Dataset(waves, height + ripple, names, ("y",), np.arange(1000))
+    probes = np.array([np.ones(32), zigzag, 30 * zigzag], np.float32)
+    plain, jittered = (
+        fit_model(data, synthetic.recipe(wave_jitter=share)).predict(probes) for share in (0, 0.5)
+    )
+    np.testing.assert_allclose(plain.estimate[:2, 0], [1, 1], atol=0.05)
+    np.testing.assert_allclose(jittered.estimate[:2, 0], [1, 0], atol=0.15)
+    np.testing.assert_allclose(jittered.novelty, plain.novelty, rtol=0.3, atol=0.05)

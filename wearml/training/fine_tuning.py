@@ -19,7 +19,7 @@ def tuning_recipe(base: str | os.PathLike[str], recipe: Recipe | None, table: Pl
         raise InputError(f"{base} is not a bundle, so it cannot be tuned. Name a bundle's folder.")
     own = recipe_of(model, table)
     if recipe is None:
-        recipe = own.replace(name=f"{own.name}-tuned", model={"family": "ridge"})
+        recipe = own.replace(name=f"{own.name}-tuned", model={"family": "ridge"}, wave_jitter=0.0)
     if leaked := sorted(set(own.input_names) & set(recipe.targets)):
         raise InputError(f"{leaked[0]} is an input of {own.name}. Remove it from the targets.")
     sensors = [each.sensor_description() for each in (own, recipe)]

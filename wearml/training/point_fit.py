@@ -31,7 +31,8 @@ def fit_point(
     dataset = dataset.columns(gathering.names)
     if recipe.selection.outliers:
         dataset = dataset.rows(~selection.outlying_rows(dataset))
-    dataset = preparation.with_omissions(dataset, recipe.seed)
+    usual = preparation.with_omissions(dataset, recipe.seed)
+    dataset = preparation.with_jitter(usual, recipe.wave_jitter, recipe.seed)
 
     gathered, earlier = gathering.apply(dataset.inputs)
     used, from_base = dataset.columns(gathering.used), (0, earlier.shape[1])
@@ -40,7 +41,9 @@ def fit_point(
     samples = wave_samples(gathering.used) if family.takes_waveform else np.empty(0, int)
     scaling = preparation.fit_scaling(gathered, shared=samples)
     scaled, missing = scaling.apply(gathered)
-    check = preparation.fit_range_check(scaled, required=~optional, judged=~omittable)
+    # Jitter must not widen what counts as usual.
+    unjittered = scaled if dataset is usual else scaling.apply(gathering.apply(usual.inputs)[0])[0]
+    check = preparation.fit_range_check(unjittered, required=~optional, judged=~omittable)
     completion = preparation.fit_completion(scaled, missing, omittable, check, family)
 
     carried = _carried(dataset, earlier, base)

@@ -6,6 +6,8 @@ import numpy as np
 from sklearn.linear_model import Ridge
 
 from wearml.deploy.stages import Completion, RangeCheck, Scaling
+from wearml.errors import InputError
+from wearml.evaluation.importance import wave_samples
 from wearml.training.dataset import Dataset
 from wearml.training.families.base import Family
 
@@ -17,6 +19,7 @@ _MIN_VARIANCE = 0.1  # so that a tight relation between inputs is not demanded e
 _DISTANCE_QUANTILE = 0.995
 _DISTANCE_MARGIN = 1.5
 _COPY_BELOW_ROWS = 5000
+_JITTERED_COPIES = 2
 
 
 def with_omissions(dataset: Dataset, seed: int) -> Dataset:
@@ -31,6 +34,22 @@ def with_omissions(dataset: Dataset, seed: int) -> Dataset:
         chance = rng.choice([0, 1, 0.5], len(dataset), p=[0.35, 0.45, 0.2])
     omitted = dataset.omittable & (rng.random(dataset.inputs.shape) < chance[:, None])
     return dataclasses.replace(dataset, inputs=np.where(omitted, np.nan, dataset.inputs))
+
+
+def with_jitter(dataset: Dataset, share: float, seed: int) -> Dataset:
+    """Noisy copies of each wave, so that a model rests on its broad shape.
+
+    The fine detail of a simulated wave tells much, and little of it holds for real ones.
+    """
+    if not share:
+        return dataset
+    samples = wave_samples(dataset.input_names)
+    if not len(samples):
+        raise InputError("wave_jitter needs a wave among the inputs. Add wave_*, or remove it.")
+    copies = dataset.rows(np.tile(np.arange(len(dataset)), _JITTERED_COPIES))
+    noise = np.random.default_rng([seed, 1]).standard_normal((len(copies), len(samples)))
+    copies.inputs[:, samples] += share * np.nanstd(dataset.inputs[:, samples], axis=0) * noise
+    return copies
 
 
 def fit_scaling(inputs: np.ndarray, *, shared: np.ndarray | None = None) -> Scaling:

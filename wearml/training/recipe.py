@@ -93,6 +93,8 @@ class Recipe:
     person_column: str | None = None
     seed: int = between(0, 0, _MAX_SEED)
     flash_kb: float | None = between(None, 1, 1e6)
+    wave_jitter: float = between(0.0, 0, 5)
+    """Noise on the wave's samples while fitting, in SDs of each."""
     interval_level: float = between(0.9, 0.5, 0.99)
     population: Population | None = None
     sensor: dict[str, Any] | None = None

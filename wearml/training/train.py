@@ -112,6 +112,7 @@ def _manifest(
         "rows": len(seen),
         "model": recipe.model,
         "selection": dataclasses.asdict(recipe.selection),
+        "wave_jitter": recipe.wave_jitter,
         "chosen": rounded(chosen),
         "seen": fingerprint(seen, base),
     }
