@@ -1,5 +1,7 @@
 """The families' mathematics, against other implementations and closed forms."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.optimize import check_grad
@@ -121,3 +123,12 @@ def test_a_graph_stores_a_constant_once_and_drops_what_is_unused():
     model = graph.finish({"values": (total, 1000)})
     assert 8000 < len(model) < 8400
     np.testing.assert_array_equal(run_part(model, np.ones((1, 2)))[0], 2 * weights.sum(axis=0))
+
+
+def test_an_svr_over_its_budget_beats_one_fitted_to_as_few_rows():
+    data, new = task(400), task(500, seed=1)
+    family = make_family({"family": "svr", "cost": 8, "gamma": 0.2, "epsilon": 0.01})
+    whole, small = family.fit(data), family.fit(dataclasses.replace(data, budget_bytes=1500))
+    assert len(part_alone(small.emit, 3, 1)) <= 1500 < len(part_alone(whole.emit, 3, 1)) / 3
+    starved = family.fit(data.at_most(small.chosen["support_vectors"][0]))
+    assert new.error(small.predict) < new.error(starved.predict) / 2

@@ -51,8 +51,8 @@ def table_dataset(
         )
     if left_out := int((~kept).sum()):
         warnings.warn(
-            f"{table.path}: {left_out} of {len(table)} rows are left out, for want of a target, "
-            f"{'a usable beat' if sensor else 'or an input'} (first: line "
+            f"{table.path}: {left_out} of {len(table)} rows are left out, for want of a target "
+            f"or of {'a usable beat' if sensor else 'an input'} (first: line "
             f"{table.lines[int(np.argmin(kept))]}).",
             stacklevel=2,
         )

@@ -154,7 +154,8 @@ def _read_recordings(
         read.withheld[row] = read.withheld[row] or flags
         progress("Reading recordings", row + 1, len(table))
     if unreadable and len(unreadable) == sum(map(bool, listed)):
-        raise InputError(read.faults[unreadable[0]])
+        needed, first = " and ".join(map(str.upper, channels)), read.faults[unreadable[0]]
+        raise InputError(f"No recording gives the {needed} that this model takes. {first}")
     return values
 
 

@@ -19,7 +19,7 @@ _WIDTHS = (0.02, 0.12, 0.7)  # gamma, times the number of inputs
 _TUNING_ROWS = 1200
 _CANDIDATE_ROWS = 1200
 _GRAPH_BYTES = 400
-_REDUCTION_PENALTY = 1e-8  # keeps the weights small enough to sum in float32
+_REDUCTION_PENALTY = 1e-6  # large weights of both signs would run wild beyond the training rows
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,9 @@ class SupportVectors(Family):
 def _reduced(whole: Fitted, task: Task, count: int) -> Fitted:
     """The nearest function of a few centres and a line: a reduced set, after Burges 1996."""
     inputs, gamma = task.inputs.astype(float), whole.chosen["gamma"]
+    # Matched further out too, where new people may lie and no training row does.
+    first, second = np.random.default_rng(task.seed).choice(inputs, (2, min(len(inputs), 1000)))
+    inputs = np.vstack([inputs, first + (first - second) / 2])
     values = whole.predict(inputs)[:, 0]
     candidates = task.at_most(_CANDIDATE_ROWS).inputs.astype(float)
     line = np.column_stack([inputs, np.ones(len(inputs))])
