@@ -24,7 +24,7 @@
 void wm_ecg_init(wm_ecg *ecg, uint32_t rate_uhz, wm_polarity polarity)
 {
     wm_clear(ecg, sizeof *ecg);
-    wm_grid_init(&ecg->grid, rate_uhz, WM_ECG_GRID_HZ, 2.0f);
+    wm_grid_init(&ecg->grid, rate_uhz, WM_ECG_GRID_HZ, 2.0f, 0.016f);
     ecg->polarity = polarity;
     ecg->detect_polarity = polarity == WM_AUTO;
 }
@@ -68,19 +68,25 @@ static void report(wm_ecg *ecg, const wm_complex *beat)
 static void accept(wm_ecg *ecg, wm_complex beat)
 {
     /* Between true beats the envelope all but empties; in noise it never does. */
-    const float clarity = 1.0f - wm_max(2.0f * beat.valley, 0.5f * ecg->floor) / beat.strength;
+    const float clarity = 1.0f - wm_max(2.0f * beat.valley, 0.35f * ecg->floor) / beat.strength;
     wm_follow(&ecg->clarity, wm_max(clarity, 0.0f), 0.3f);
     vote_on_polarity(ecg, beat.upright);
     report(ecg, &beat);
     if (ecg->last_strength > 0.0f) {
         const float interval_s = seconds_between(beat.at, ecg->last_at);
         ecg->interval_s += 0.15f * (wm_min(interval_s, 2.0f * ecg->interval_s) - ecg->interval_s);
-        ecg->lone = 0;
         ecg->interval_s = wm_min(ecg->interval_s, 2.2f);
     }
     /* One artefact must not blind the detector, so the level rises slowly. */
     const float weight = beat.strength < ecg->level ? 0.2f : 0.1f;
+    if (beat.strength > 8.0f * ecg->level) { /* unless the level was that of a lead not yet on */
+        ecg->unsure = 2;
+    }
     ecg->level += weight * (wm_min(beat.strength, 2.5f * ecg->level) - ecg->level);
+    if (ecg->unsure > 0) {
+        ecg->unsure--;
+        ecg->level = 0.5f * (ecg->level + beat.strength);
+    }
     ecg->last_at = beat.at;
     ecg->last_strength = beat.strength;
     ecg->reserve.strength = ecg->doubted.strength = 0.0f;
@@ -92,7 +98,7 @@ static int is_intruder(const wm_ecg *ecg, const wm_complex *early, const wm_comp
     const float before_s = seconds_between(early->at, ecg->last_at);
     const float whole_s = seconds_between(next->at, ecg->last_at);
     /* Three alike at even steps are a faster rhythm. */
-    const int faster = wm_abs(whole_s - 2.0f * before_s) < 0.1f * before_s &&
+    const int faster = wm_abs(whole_s - 2.0f * before_s) < 0.2f * before_s &&
                        next->strength < 1.3f * early->strength;
     const float match = before_s < 0.45f * ecg->interval_s ? 0.7f : 1.0f;
     return whole_s < 1.25f * ecg->interval_s && !faster && next->strength > match * early->strength;
@@ -170,9 +176,14 @@ static void end_learning(wm_ecg *ecg)
             beats++;
         }
     }
+    /* The first valley is only the filter filling, so the others say how clear the lead is. */
+    for (int i = 1; i < ecg->learned_count; i++) {
+        const float clarity = wm_max(1.0f - 2.5f * ecg->learned[i].valley / ecg->level, 0.0f);
+        wm_follow(&ecg->clarity, clarity, 1.0f / (float)i);
+    }
     ecg->floor = 0.05f * ecg->level;
     ecg->interval_s = 2.3f / (float)wm_max_int(beats, 2);
-    ecg->lone = beats < 2;
+    ecg->unsure = beats < 2 ? 2 : 0;
     for (int i = 0; i < ecg->learned_count; i++) {
         classify(ecg, &ecg->learned[i]);
     }
@@ -294,8 +305,10 @@ static void watch_the_clock(wm_ecg *ecg)
     }
     search_back(ecg, judged);
     if (silence_s > wm_max(2.2f, 1.6f * ecg->interval_s)) { /* the lead may have grown weaker */
-        const float decay = ecg->lone || silence_s > 3.5f ? 0.8f : 0.97f;
-        ecg->level *= decay;
+        if (ecg->unsure || ecg->clarity < 0.7f || silence_s > 3.5f) {
+            ecg->unsure = 3;
+        }
+        ecg->level *= ecg->unsure ? 0.8f : 0.97f;
         ecg->floor = wm_min(ecg->floor, 0.3f * ecg->level);
     }
     if (silence_s > 8.0f) {

@@ -31,7 +31,7 @@ typedef struct {
     wm_grid grid;
     int64_t now, started; /* on the grid */
     int running, learning;
-    int lone; /* the level rests on one complex, which may have been an artefact */
+    int unsure; /* beats until the level, which may rest on an artefact, is trusted again */
     float raw[3], boxed[3], smooth[WM_ECG_RING];
     float stage, envelope, valley;
     wm_complex rising;           /* the highest peak of the last moments */

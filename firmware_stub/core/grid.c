@@ -3,10 +3,9 @@
 #include "wearml.h"
 
 #define BRIDGED_S 0.03f /* a dropout this short hides no beat, so the last value stands in */
-#define HELD_S 0.04f
 #define LARGEST 1e15f /* squares must stay finite */
 
-void wm_grid_init(wm_grid *grid, uint32_t rate_uhz, uint32_t grid_hz, float flat_s)
+void wm_grid_init(wm_grid *grid, uint32_t rate_uhz, uint32_t grid_hz, float flat_s, float held_s)
 {
     const float rate_hz = 1e-6f * (float)rate_uhz;
     wm_clear(grid, sizeof *grid);
@@ -18,7 +17,7 @@ void wm_grid_init(wm_grid *grid, uint32_t rate_uhz, uint32_t grid_hz, float flat
     grid->per_grid = 1.0f / (float)grid->grid_uhz;
     grid->anchor = grid->last = grid->held_value = WM_NAN;
     grid->bridgeable = wm_max_int(1, (int32_t)(BRIDGED_S * rate_hz));
-    grid->held_after = wm_max_int(2, (int32_t)(HELD_S * rate_hz));
+    grid->held_after = wm_max_int(2, (int32_t)(held_s * rate_hz));
     grid->flat_after = (int32_t)(flat_s * rate_hz);
     grid->missing = grid->bridgeable;
 }

@@ -18,7 +18,7 @@ typedef struct {
     float last;
     int32_t missing, bridgeable, same, flat_after, held_after;
     uint32_t flags;   /* why the last NaN was given: WM_FLAG_GAP or WM_FLAG_FLAT */
-    float held_value; /* the last one that stood still for 40 ms, as a rail does; the user clears it */
+    float held_value; /* the last one that stood still, as a rail does; the user clears it */
     /* The step's samples, less the anchor, or NaN. The user takes them when the step is whole,
      * so that nothing depends on how the step was cut. Sample k of the stream lies at exactly
      * k / grid_hz + wm_grid_offset_us. */
@@ -26,7 +26,8 @@ typedef struct {
     int filled;
 } wm_grid;
 
-void wm_grid_init(wm_grid *grid, uint32_t rate_uhz, uint32_t grid_hz, float flat_s);
+/* A value that stands still for `held_s` may be a rail; for `flat_s`, it is no signal. */
+void wm_grid_init(wm_grid *grid, uint32_t rate_uhz, uint32_t grid_hz, float flat_s, float held_s);
 
 /* Takes all or part of one step's samples. */
 void wm_grid_push(wm_grid *grid, const float *samples, int count);

@@ -4,6 +4,7 @@
 #define SAMPLES WM_PULSE_SAMPLES
 #define SAMPLE_MS (1000.0f / WM_PULSE_GRID_HZ)
 #define NONE (-1)
+#define FAINTEST 1e-25f /* any less, and quotients overflow */
 
 static float derivative(const float *y, int order, int i)
 {
@@ -197,7 +198,7 @@ float wm_measure_shape(const wm_wave *wave, const float *at, float *height, floa
     const float amplitude = wm_value_at(y, at[WM_PEAK]) - base;
     wm_fill(index, WM_INDICES, WM_NAN);
     wm_fill(height, WM_POINTS, WM_NAN);
-    if (!(amplitude > 0.0f)) {
+    if (!(amplitude > FAINTEST)) {
         return WM_NAN;
     }
     for (int point = 0; point < WM_POINTS; point++) {
@@ -211,9 +212,11 @@ float wm_measure_shape(const wm_wave *wave, const float *at, float *height, floa
     }
     index[WM_AUGMENTATION_INDEX] = height[WM_P2] - height[WM_P1];
     index[WM_REFLECTION_INDEX] = height[WM_DIASTOLIC];
-    index[WM_STIFFNESS_PER_S] = WM_PULSE_GRID_HZ / (at[WM_DIASTOLIC] - at[WM_PEAK]);
+    if (at[WM_DIASTOLIC] > at[WM_PEAK]) {
+        index[WM_STIFFNESS_PER_S] = WM_PULSE_GRID_HZ / (at[WM_DIASTOLIC] - at[WM_PEAK]);
+    }
     const float a = derivative_at(y, 2, at[WM_A]);
-    for (int k = 0; k < 4 && a > 0.0f; k++) {
+    for (int k = 0; k < 4 && a > 1e-6f * amplitude; k++) {
         index[WM_B_OVER_A + k] = derivative_at(y, 2, at[WM_B + k]) / a;
     }
     index[WM_AGEING_INDEX] =
@@ -232,7 +235,7 @@ void wm_fixed_length(const float *y, float from, float to, float *samples)
         low = i ? wm_min(low, samples[i]) : samples[i];
         high = i ? wm_max(high, samples[i]) : samples[i];
     }
-    const float scale = high > low ? 1.0f / (high - low) : WM_NAN;
+    const float scale = high - low > FAINTEST ? 1.0f / (high - low) : WM_NAN;
     for (int i = 0; i < WM_WAVE_SAMPLES; i++) {
         samples[i] = (samples[i] - low) * scale;
     }

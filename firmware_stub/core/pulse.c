@@ -70,14 +70,36 @@ static float grade(float value, float good, float bad)
 }
 
 /* A pulse goes up once and down once, with one more small wave; noise wanders. */
-static float grade_form(const wm_wave *wave, float amplitude)
+static float grade_form(const wm_wave *wave, float amplitude, int first)
 {
     float travel = 0.0f, lowest = 0.0f;
     for (int i = wave->onset + 3; i <= wave->end; i += 3) {
         travel += wm_abs(wave->y[i] - wave->y[i - 3]);
         lowest = wm_min(lowest, wave->y[i]);
     }
-    return wm_min(grade(travel / amplitude, 3.2f, 5.0f), grade(lowest / amplitude, -0.3f, -0.9f));
+    return wm_min(grade(travel / amplitude, first ? 2.4f : 3.2f, first ? 3.2f : 5.0f),
+                  grade(lowest / amplitude, -0.3f, -0.9f));
+}
+
+static float climb(const wm_upstrokes *finder, int64_t at)
+{
+    return wm_abs(wm_smoothed(finder, at + 4) - wm_smoothed(finder, at - 4));
+}
+
+/* With none before it, a pulse differs from noise in that it rises faster than it falls, returns
+ * to its base, lasts a while, and is followed by a rise like its own. */
+static float grade_first(const wm_upstrokes *finder, const wm_upstroke *found, float amplitude)
+{
+    const int64_t onset = found->onset, upslope = onset + found->upslope;
+    float match = grade(found->asymmetry, 0.4f, 0.15f);
+    if (found->interval) {
+        const float fall = wm_smoothed(finder, onset + found->length) - wm_smoothed(finder, onset);
+        const float own = climb(finder, upslope), next = climb(finder, upslope + found->interval);
+        match = wm_min(match, grade(wm_abs(fall) / amplitude, 0.2f, 0.55f));
+        match = wm_min(match, grade((float)found->interval / WM_PULSE_GRID_HZ, 0.5f, 0.35f));
+        match = wm_min(match, grade(wm_min(own, next) / wm_max(own, next), 0.8f, 0.65f));
+    }
+    return match;
 }
 
 /* Grades a pulse by its likeness to those before, and lets a good one join them. */
@@ -86,10 +108,9 @@ static float compare(wm_pulse *pulse, const wm_upstroke *found, const wm_wave *w
 {
     float aligned[WM_ENSEMBLE_SAMPLES];
     wm_align(wave, at, amplitude, aligned);
-    float match = grade_form(wave, amplitude);
+    float match = grade_form(wave, amplitude, pulse->ensemble.beats == 0);
     if (pulse->ensemble.beats == 0) {
-        /* With nothing to compare with, only its asymmetry tells a pulse from noise. */
-        match = wm_min(match, grade(found->asymmetry, 0.4f, 0.15f));
+        match = wm_min(match, grade_first(&pulse->upstrokes, found, amplitude));
         pulse->trust = match;
     } else {
         const float seen_s = (float)found->length / WM_PULSE_GRID_HZ;
@@ -100,7 +121,7 @@ static float compare(wm_pulse *pulse, const wm_upstroke *found, const wm_wave *w
     if (found->flags & WM_FLAG_INCOMPLETE) {
         return wm_min(match, pulse->trust);
     }
-    pulse->trust += 0.2f * (match - pulse->trust);
+    pulse->trust += (match > 0.85f ? 0.35f : 0.2f) * (match - pulse->trust);
     pulse->misfits = match < 0.5f ? pulse->misfits + 1 : 0;
     if (pulse->misfits >= wm_min_int(MISFITS_TO_RELEARN, pulse->ensemble.beats)) {
         pulse->ensemble.beats = pulse->misfits = 0;
@@ -110,8 +131,10 @@ static float compare(wm_pulse *pulse, const wm_upstroke *found, const wm_wave *w
         pulse->amplitude = pulse->ensemble.beats == 1 ? amplitude : pulse->amplitude;
     }
     pulse->amplitude += 0.2f * (wm_min(amplitude, 2.0f * pulse->amplitude) - pulse->amplitude);
-    /* Noise matches by chance now and then, so a pulse is never much better than its company. */
-    return wm_min(match, 1.15f * pulse->trust - 0.1f);
+    /* Noise matches by chance now and then, so a pulse is never much better than its company.
+     * Company as symmetric as noise has more to prove. */
+    const float doubt = 0.25f * grade(found->asymmetry, 0.1f, 0.2f);
+    return wm_min(match, 1.35f * pulse->trust - 0.33f - doubt);
 }
 
 wm_pulse_summary wm_pulse_measure(wm_pulse *pulse, wm_beat *beat)
@@ -152,7 +175,7 @@ wm_pulse_summary wm_pulse_measure(wm_pulse *pulse, wm_beat *beat)
     }
     pulse->last_upslope_us = summary.upslope_us;
 
-    if (amplitude > 1e-25f) {
+    if (wm_known(amplitude)) {
         summary.quality = wm_max(compare(pulse, found, &wave, at, amplitude), 0.0f);
     }
     if (summary.quality < 0.5f && !(found->flags & WM_FLAG_INCOMPLETE)) {

@@ -12,6 +12,7 @@
 #define SHORTEST_INTERVAL_S 0.2f
 #define STEADY_BEATS 8
 #define IRREGULAR_SHARE 0.25f
+#define LOST (WM_FLAG_GAP | WM_FLAG_FLAT)
 #define POOR (WM_FLAG_CLIPPED | WM_FLAG_NOISY | WM_FLAG_MOTION | WM_FLAG_INCOMPLETE)
 
 static int64_t earlier(int64_t a, int64_t b) { return a < b ? a : b; }
@@ -135,30 +136,31 @@ static void collect(wm_rows *rows, int64_t heart_us, wm_beat *beat, sighting *se
     }
 }
 
-static void add_r_peak(const wm_rows *rows, const sighting *seen, wm_beat *beat)
+static void add_r_peak(wm_rows *rows, const sighting *seen, wm_beat *beat)
 {
     if (seen->r_peak) {
         beat->r_peak_s = 0.0f;
         beat->flags |= seen->r_peak->flags;
         beat->value[WM_QUALITY] = 0.01f * (float)seen->r_peak->quality_percent;
     } else {
-        beat->flags |= WM_FLAG_NO_R_PEAK | (rows->ecg->running ? 0 : rows->ecg->flags);
+        const wm_r_peak *next = next_r_peak(rows);
+        beat->flags |= WM_FLAG_NO_R_PEAK | ((next ? next->flags : rows->ecg->flags) & LOST);
     }
 }
 
 static void add_first_site(const wm_rows *rows, const sighting *seen, wm_beat *beat)
 {
-    const wm_site *site = rows->sites[0];
+    wm_site *site = rows->sites[0];
     const uint32_t timing = HAS_ECG(rows) ? wm_pairing_flags(&site->pairing) : 0;
     beat->flags |= timing & (seen->seen[0] && seen->r_peak ? ~0u : ~(uint32_t)WM_FLAG_INCOMPLETE);
     if (HAS_ECG(rows) && timing & (WM_FLAG_CLOCK_OFFSET | WM_FLAG_CLOCK_DRIFT)) {
         beat->value[WM_CLOCK_OFFSET_MS] = wm_clock_offset_ms(&site->pairing);
     }
     if (!seen->seen[0]) {
-        const wm_upstrokes *finder = &site->pulse.upstrokes;
+        const wm_upstroke *next = wm_pulse_next(&site->pulse);
+        const uint32_t cause = (next ? next->flags : site->pulse.upstrokes.flags) & LOST;
         /* An arterial line is often absent, which says nothing against the ECG's beats. */
-        const int explained = !finder->running && site->channel != WM_PRESSURE;
-        beat->flags |= WM_FLAG_NO_PULSE | (explained ? finder->flags : 0);
+        beat->flags |= WM_FLAG_NO_PULSE | (site->channel == WM_PRESSURE ? 0 : cause);
         return;
     }
     const float upslope_s = wm_seconds(seen->pulse[0].upslope_us, beat->time_us);

@@ -9,6 +9,7 @@
 #define HOLD SAMPLES(0.16f)     /* for a steeper rise to take its place */
 #define LEARNING SAMPLES(2.2f)  /* holds a pulse even at 30 bpm */
 #define LONGEST_RISE SAMPLES(0.25f)
+#define FAINT 0.25f
 #define PADDING SAMPLES(0.12f) /* at both ends of a signal, for filters and derivatives */
 
 /* A linear-phase low-pass at 12 Hz, from the centre out: a sinc under a Kaiser window (beta 4). */
@@ -19,7 +20,7 @@ static const float SMOOTHING[WM_SMOOTHING_HALF + 1] = {
 void wm_upstrokes_init(wm_upstrokes *finder, uint32_t rate_uhz, wm_polarity polarity)
 {
     wm_clear(finder, sizeof *finder);
-    wm_grid_init(&finder->grid, rate_uhz, WM_PULSE_GRID_HZ, 1.5f);
+    wm_grid_init(&finder->grid, rate_uhz, WM_PULSE_GRID_HZ, 1.5f, 0.04f);
     finder->polarity = polarity;
     finder->detect_polarity = polarity == WM_AUTO;
 }
@@ -96,34 +97,70 @@ static void accept(wm_upstrokes *finder, int64_t at, float strength)
     };
     finder->found[(uint32_t)finder->count++ % WM_UPSTROKES] = pulse;
     finder->flags = 0;
-    if (!fresh) {
-        const float interval_s = wm_min(since_last_s(finder, at), 1.6f * finder->interval_s);
+    /* A faint pulse between two strong ones may be none, so the rate is taken across it. */
+    const int faint = !fresh && strength < FAINT * finder->last_strength;
+    const float since_s = since_last_s(finder, at);
+    if (!fresh && !faint) {
+        const float across_s = finder->last_strength < FAINT * strength ? finder->faint_s : 0.0f;
+        const float interval_s = wm_min(since_s + across_s, 1.6f * finder->interval_s);
         finder->interval_s += 0.15f * (interval_s - finder->interval_s);
     }
+    finder->faint_s = faint ? since_s : 0.0f;
     const float weight = strength < finder->level ? 0.3f : 0.15f;
     finder->level += weight * (wm_min(strength, 2.5f * finder->level) - finder->level);
     finder->last_at = at;
     finder->last_strength = strength;
 }
 
+/* What the rise under judgement must beat, once there has been a pulse. */
+static float threshold(const wm_upstrokes *finder)
+{
+    const float since_s = since_last_s(finder, finder->rising_at), last = finder->last_strength;
+    const float phase = since_s / finder->interval_s;
+    if (since_s < 0.22f || phase < 0.42f) {
+        return (since_s < 0.33f ? 2.0f : 0.8f) * last;
+    }
+    /* The diastolic wave follows the end of ejection, which comes sooner at high rates. */
+    const float wave_s = 0.42f * wm_clamp(wm_sqrt(finder->interval_s / 0.8f), 0.65f, 1.1f);
+    float diastolic = wm_clamp(0.6f - 3.5f * (since_s - wave_s), since_s < 0.48f ? 0.3f : 0, 0.6f);
+    /* One that starts far below the last upslope is the rebound from a deep notch. */
+    const float drop = RING(finder, finder->last_at) - RING(finder, finder->rising_at);
+    if (since_s < 0.42f && sign_of(finder) * drop > 0.25f * last) {
+        diastolic = 0.75f;
+    }
+    const float early = wm_clamp(0.6f - 1.4f * (phase - 0.5f), 0.12f, 0.6f);
+    return wm_max(early * finder->level, diastolic * wm_min(last, 1.8f * finder->level));
+}
+
+/* After an artefact the threshold may let only every other pulse through, and so confirm itself;
+ * after a silence it lets too much through. Four like rises at even steps set it right. */
+static void watch_for_a_run(wm_upstrokes *finder)
+{
+    wm_run *run = &finder->run;
+    const float strength = finder->rising;
+    const float step_s =
+        wm_seconds(finder->rising_at * WM_PULSE_SAMPLE_US, run->at * WM_PULSE_SAMPLE_US);
+    const int weaker = strength < 0.75f * run->strength;
+    if (weaker && step_s < 1.6f) {
+        return;
+    }
+    const int alike = !weaker && 0.75f * strength < run->strength &&
+                      wm_abs(step_s - run->step_s) < 0.12f * step_s;
+    *run = (wm_run){finder->rising_at, strength, step_s, alike ? wm_min_int(run->even + 1, 2) : 0};
+    if (run->even == 2 && (step_s < 0.7f * finder->interval_s || strength > 3 * finder->level)) {
+        finder->interval_s = step_s;
+        finder->level = strength;
+    }
+}
+
 static void judge_rising(wm_upstrokes *finder)
 {
-    const float strength = finder->rising, since_s = since_last_s(finder, finder->rising_at);
-    float threshold = 0.35f * finder->level;
+    watch_for_a_run(finder);
+    const float least = finder->last_strength > 0.0f ? threshold(finder) : 0.35f * finder->level;
+    if (finder->rising > least) {
+        accept(finder, finder->rising_at, finder->rising);
+    }
     finder->rising = 0.0f;
-    if (finder->last_strength > 0.0f) {
-        /* The diastolic wave follows the end of ejection, which comes sooner at high rates. */
-        const float wave_s = 0.42f * wm_clamp(wm_sqrt(finder->interval_s / 0.8f), 0.65f, 1.1f);
-        const float diastolic = wm_clamp(0.6f - 3.5f * (since_s - wave_s), 0.0f, 0.6f);
-        const float phase = since_s / finder->interval_s;
-        const float early = wm_clamp(0.6f - 1.4f * (phase - 0.5f), 0.12f, 0.6f);
-        threshold = wm_max(early * finder->level,
-                           diastolic * wm_min(finder->last_strength, 1.3f * finder->level));
-        threshold = since_s < 0.22f || phase < 0.42f ? 2.0f * finder->last_strength : threshold;
-    }
-    if (strength > threshold) {
-        accept(finder, finder->rising_at, strength);
-    }
 }
 
 static void scan(wm_upstrokes *finder)
@@ -158,9 +195,12 @@ static void vote_on_polarity(wm_upstrokes *finder)
     finder->cubes = finder->magnitudes = 0.0f;
     finder->voted = wm_min_int(finder->voted + 1, 8);
     finder->asymmetry += (vote - finder->asymmetry) / (float)finder->voted;
-    if (finder->detect_polarity && (first || sign_of(finder) * finder->asymmetry < -0.15f)) {
+    /* A strong high-pass leaves a pulse all but symmetric, so doubt favours the normal way up. */
+    const float limit = finder->polarity == WM_INVERTED ? 0.05f : first ? -0.12f : -0.18f;
+    const wm_polarity shown = finder->asymmetry < limit ? WM_INVERTED : WM_NORMAL;
+    if (finder->detect_polarity && shown != finder->polarity) {
         close_pulse(finder, finder->scanned, 0);
-        finder->polarity = finder->asymmetry < -0.05f ? WM_INVERTED : WM_NORMAL;
+        finder->polarity = shown;
         finder->rising = finder->trend = 0.0f;
     }
 }
@@ -175,10 +215,10 @@ static void end_learning(wm_upstrokes *finder)
     }
     int pulses = 0;
     for (int64_t at = finder->started + 1; at + HALF_RISE < finder->smoothed; at++) {
-        pulses += rise(finder, at) > 0.5f * best && rise(finder, at - 1) <= 0.5f * best;
+        pulses += rise(finder, at) > 0.6f * best && rise(finder, at - 1) <= 0.6f * best;
     }
     finder->level = 0.85f * best;
-    finder->interval_s = 2.2f / (float)wm_max_int(pulses, 1);
+    finder->interval_s = 2.2f / (float)wm_max_int(pulses, 2);
     finder->previous = rise(finder, finder->started - 1);
 }
 
@@ -192,7 +232,7 @@ static void start(wm_upstrokes *finder, float value)
     finder->running = finder->learning = 1;
     finder->started = finder->smoothed = finder->scanned = finder->last_at = finder->now;
     finder->anchor = finder->grid.anchor;
-    finder->rising = finder->trend = finder->last_strength = 0.0f;
+    finder->rising = finder->trend = finder->last_strength = finder->run.strength = 0.0f;
     finder->cubes = finder->magnitudes = 0.0f;
 }
 

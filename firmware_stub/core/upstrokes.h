@@ -24,6 +24,13 @@ typedef struct {
     float asymmetry;    /* how much steeper the rises have been than the falls: up to 1 */
 } wm_upstroke;
 
+/* The last of a run of like rises, whether or not they were taken for pulses. */
+typedef struct {
+    int64_t at;
+    float strength, step_s;
+    int even; /* how many steps repeated the one before */
+} wm_run;
+
 typedef struct {
     wm_grid grid;
     float raw[4 * WM_SMOOTHING_HALF + 2]; /* written twice, so that a window never wraps */
@@ -38,6 +45,8 @@ typedef struct {
     int detect_polarity;
     int64_t rising_at, last_at, held_at;
     float rising, previous, trend, level, last_strength, interval_s, held;
+    float faint_s; /* the interval before the last pulse, if that was faint */
+    wm_run run;
     uint32_t flags;
     /* Upstroke k is found[k % WM_UPSTROKES]. */
     wm_upstroke found[WM_UPSTROKES];

@@ -33,7 +33,8 @@ class Backlog:
         self._empty = np.empty((0, 3) if channel == "accel" else 0, np.float32)
         self._offset: float | None = None if channel in ("ecg", "ppg", "ppg2") else 0.0
         self._parts: list[np.ndarray] = []
-        self.count = 0
+        self._pushed = False
+        self._lowest, self._highest = np.inf, -np.inf
 
     def checked(self, samples: ArrayLike) -> np.ndarray:
         """Refuse what is no signal, before anything is kept."""
@@ -68,7 +69,7 @@ class Backlog:
             self._parts.append(
                 np.array(values - self._offset if self._offset else values, np.float32, order="C")
             )
-        self.count += len(values)
+        self._pushed |= len(values) > 0
 
     def take(self) -> np.ndarray:
         parts = [part for part in self._parts if len(part)] or [self._empty]
@@ -76,4 +77,20 @@ class Backlog:
 
     def keep(self, rest: np.ndarray) -> None:
         """Replace all that was taken with what is left of it."""
-        self._parts, self.count = [rest if len(rest) else self._empty], len(rest)
+        self._parts = [rest if len(rest) else self._empty]
+
+    def inspect(self, values: np.ndarray) -> None:
+        """Remember enough of samples that gave no beat to tell their `fault`."""
+        finite = values[np.isfinite(values)]
+        self._lowest = finite.min(initial=self._lowest)
+        self._highest = finite.max(initial=self._highest)
+
+    @property
+    def fault(self) -> str | None:
+        if not self._pushed:
+            return f"there are no {self._channel} samples"
+        if self._lowest > self._highest:
+            return f"every {self._channel} sample is missing"
+        if self._lowest == self._highest and self._channel != "accel":
+            return f"the {self._channel} is constant"
+        return None

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -60,7 +61,17 @@ class Stream:
         )
         self._backlogs = {name: Backlog(name) for name in rates_hz}
         self._no_beats = self._table(np.empty(0, core.ROW))
-        self._flushed = False
+        self._flushed = self._has_beats = False
+
+    @property
+    def why_no_beats(self) -> str | None:
+        """Why there has been no row yet; None once there is one. Rows explain with their flags."""
+        if self._has_beats:
+            return None
+        faults = [fault for backlog in self._backlogs.values() if (fault := backlog.fault)]
+        if faults:
+            return f"No heartbeat was found: {' and '.join(faults)}. Check the channel and sensor."
+        return "No heartbeat was found. The signal may be too short, or its rate may be wrong."
 
     @property
     def polarities(self) -> dict[str, str]:
@@ -104,9 +115,13 @@ class Stream:
 
     def _run(self, *, flush: bool) -> Beats:
         samples = {name: backlog.take() for name, backlog in self._backlogs.items()}
-        rows = self._core.run(samples, flush=flush)
+        rest = dict(samples)
+        rows = self._core.run(rest, flush=flush)
+        self._has_beats |= len(rows) > 0
         for name, backlog in self._backlogs.items():
-            backlog.keep(samples[name])
+            if not self._has_beats:
+                backlog.inspect(samples[name])
+            backlog.keep(rest[name])
         return self._table(rows) if len(rows) else self._no_beats
 
     def _table(self, rows: np.ndarray) -> Beats:
@@ -123,7 +138,10 @@ def analyze(
     accel: ArrayLike | None = None,
     **settings: Any,
 ) -> Beats:
-    """All the beats of a whole recording. The `settings` are those of `Stream`."""
+    """All the beats of a whole recording. The `settings` are those of `Stream`.
+
+    If there are none, a warning says why.
+    """
     signals = dict(zip(core.CHANNELS, (ecg, ppg, ppg2, pressure, accel), strict=True))
     for name, samples in signals.items():
         if samples is not None and settings.get(f"{name}_hz") is None:
@@ -132,7 +150,10 @@ def analyze(
             raise InputError(f"There is {name}_hz but no {name}. Give both, or neither.")
     stream = Stream(**settings)
     stream._add(signals)
-    return stream.flush()
+    beats = stream.flush()
+    if reason := stream.why_no_beats:
+        warnings.warn(reason, stacklevel=2)
+    return beats
 
 
 def _check_settings(rates_hz: Mapping[str, float], *polarities: str) -> None:
