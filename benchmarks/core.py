@@ -138,7 +138,7 @@ def flagged(beats: wearml.Beats) -> np.ndarray:
 
 
 def delay_and_clocks(data: Path) -> Iterator[Line]:
-    with open(data / "icu" / "with_pressure.csv", newline="") as file:
+    with (data / "icu" / "with_pressure.csv").open(newline="") as file:
         lags_ms = {row["record"]: float(row["r_to_upslope_ms"]) for row in csv.DictReader(file)}
     records = {name: icu(data, name) for name in lags_ms}
     resting = read(data / "resting_100hz.csv", 100)

@@ -1,4 +1,4 @@
-/* The running average of recent good pulses: the yardstick of quality and the source of features. */
+/* The running average of recent good pulses: the yardstick of quality, the source of features. */
 #ifndef WM_ENSEMBLE_H
 #define WM_ENSEMBLE_H
 

@@ -59,7 +59,8 @@ static void fill(float *samples, size_t count, int channel, double rate_hz, doub
         const double length = rate_hz * (chance(0.3) ? uniform(0, 0.3) : uniform(0, 9));
         const double pace_hz = pow(10, uniform(-0.7, 1.3)), noise = pow(10, uniform(-4, -0.5));
         if (chance(0.2)) {
-            gain = (chance(0.5) ? 1 : -1) * pow(10, chance(0.5) ? uniform(-45, 17) : uniform(-2, 2));
+            gain = pow(10, chance(0.5) ? uniform(-45, 17) : uniform(-2, 2));
+            gain = chance(0.5) ? gain : -gain;
             offset = chance(0.5) ? 0 : gain * uniform(-1e4, 1e4);
         }
         for (const size_t end = i + 1 + (size_t)length; i < end && i < count; i++) {
@@ -85,8 +86,9 @@ static wm_config random_config(void)
     wm_config config = {{0}, WM_AUTO, WM_AUTO, 0};
     for (int channel = 0; channel < WM_CHANNELS; channel++) {
         const double rate_hz = chance(0.2) ? edges_hz[random_bits() % 10] : uniform(25, 500);
-        const int wanted = chance(channel <= WM_PPG ? 0.8 : 0.3);
-        config.rate_uhz[channel] = chance(0.01) ? random_bits() : wanted * (uint32_t)(1e6 * rate_hz);
+        if (chance(channel <= WM_PPG ? 0.8 : 0.3)) {
+            config.rate_uhz[channel] = chance(0.02) ? random_bits() : (uint32_t)(1e6 * rate_hz);
+        }
     }
 #ifdef WM_NO_ECG
     config.rate_uhz[WM_ECG] *= (uint32_t)chance(0.05);
@@ -174,7 +176,8 @@ static void run_case(void)
         fill(samples, floats, channel, rate_hz, heart_hz);
         input.samples[channel] = samples, input.count[channel] = count;
     }
-    REQUIRE(run(&config, input, 1000000, 0x00) == run(&config, input, 2 + random_bits() % 99, 0xFF));
+    const uint64_t whole = run(&config, input, 1000000, 0x00);
+    REQUIRE(whole == run(&config, input, 2 + random_bits() % 99, 0xFF));
     for (int channel = 0; channel < WM_CHANNELS; channel++) {
         free((void *)input.samples[channel]);
     }

@@ -59,7 +59,7 @@ def test_the_resting_recording(shared):
 
 def test_delayed_monitors_are_flagged_with_their_delay(shared):
     flags, right = [], []
-    with open(shared / "data" / "icu" / "with_pressure.csv", newline="") as file:
+    with (shared / "data" / "icu" / "with_pressure.csv").open(newline="") as file:
         lags_ms = {row["record"]: float(row["r_to_upslope_ms"]) for row in csv.DictReader(file)}
     for name in (name for name, lag_ms in lags_ms.items() if lag_ms > 500):
         record = wfdb.rdrecord(str(shared / "data" / "icu" / name))

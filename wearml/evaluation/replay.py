@@ -123,13 +123,12 @@ class Replay:
 
     def _warnings(self) -> list[str]:
         tally, offset_ms, warnings = self.tally, self.tally.median("clock_offset_ms"), []
-        if tally.is_mostly_noise:
-            found = "No heartbeat was found."
-            if tally.beats:
-                found = f"Only {tally.clear:,} of {tally.beats:,} beats stand clear of noise."
+        if reason := self.stream.why_no_beats:
+            warnings.append(f"{reason} Look at the signal with --report.")
+        elif tally.is_mostly_noise:
             warnings.append(
-                f"{found} The signal may be flat, disturbed or too short; or the channel or the "
-                "rate may be wrong. Look at it with --report."
+                f"Only {tally.clear:,} of {tally.beats:,} beats stand clear of noise. The signal "
+                "may be disturbed, or the channel or the rate wrong. Look at it with --report."
             )
         if tally.flags["out_of_range"] > _OUT_OF_RANGE_SHARE * tally.with_estimates:
             warnings.append(
