@@ -12,11 +12,13 @@ from wearml.deploy.graph import Graph
 from wearml.deploy.layers import Tree, emit_trees
 from wearml.deploy.parity import part_alone, run_part
 from wearml.errors import InputError
+from wearml.training.dataset import Dataset
 from wearml.training.families import covariance as cov
 from wearml.training.families import make_family
 from wearml.training.families.base import Task
 from wearml.training.families.gaussian_process import posterior
 from wearml.training.fitting import fit_model
+from wearml.training.recipe import Recipe
 
 
 def task(rows=60, width=3, seed=0):
@@ -132,3 +134,23 @@ def test_an_svr_over_its_budget_beats_one_fitted_to_as_few_rows():
     assert len(part_alone(small.emit, 3, 1)) <= 1500 < len(part_alone(whole.emit, 3, 1)) / 3
     starved = family.fit(data.at_most(small.chosen["support_vectors"][0]))
     assert new.error(small.predict) < new.error(starved.predict) / 2
+
+
+def test_forgiving_peoples_offsets_recovers_the_slope_within_a_person():
+    rng = np.random.default_rng(0)
+    level, change = np.repeat(rng.normal(size=300), 4), rng.normal(size=1200)
+    # Between people the target falls with the input; within a person it rises with it.
+    data = Dataset(
+        (level + change)[:, None].astype(np.float32),
+        (change - level)[:, None],
+        ("x",),
+        ("y",),
+        np.repeat(np.arange(300), 4),
+    )
+    slopes = []
+    for forgiven in (0.0, 0.99):
+        model = {"family": "mlp", "hidden": [8], "forgiven": [forgiven]}
+        plan = Recipe.from_mapping({"inputs": ["x"], "targets": ["y"], "model": model})
+        ends = fit_model(data, plan).predict(np.array([[-1], [1]], np.float32)).estimate[:, 0]
+        slopes.append((ends[1] - ends[0]) / 2)
+    assert slopes == pytest.approx([0, 1], abs=0.25)

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
 from wearml.deploy.layers import emit_network
+from wearml.errors import InputError
 from wearml.settings import between
 from wearml.training.families.base import Family, Fitted, Task
 
@@ -29,9 +30,14 @@ class Perceptron(Family):
     epochs: int = between(60, 1, 1e5)
     penalty: float = between(0.5, 0, 1e6)
     """On the squared weights, against the squared error summed over people."""
+    forgiven: tuple[float, ...] = between((0.0,), 0, 0.99)
+    """The share of each person's mean error that the fit ignores, as a calibration would remove
+    it: changes within people then count for more. One number, or one for each target."""
 
     def fit(self, task: Task) -> Fitted:
         count = task.targets.shape[1]
+        if len(self.forgiven) not in (1, count):
+            raise InputError(f"Give model.forgiven one number, or one for each of {count} targets.")
         hidden = self.hidden or _widths_within(task)
         model = self._train(task, hidden)
         layers = list(zip(model.coefs_, model.intercepts_, strict=True))
@@ -56,16 +62,24 @@ class Perceptron(Family):
             warm_start=True,
             random_state=np.random.RandomState(task.seed),
         )
-        targets = part.targets if part.targets.shape[1] > 1 else part.targets[:, 0]
-        stages = []
+        targets, stages = part.targets, []
         for done, rate in enumerate(_LEARNING_RATES, start=1):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)
-                model.set_params(learning_rate_init=rate).fit(part.inputs, targets)
-            error = held.error(lambda rows: model.predict(rows).reshape(len(rows), -1))
-            stages.append((error, copy.deepcopy(model)))
+                model.set_params(learning_rate_init=rate).fit(part.inputs, targets.squeeze())
+            errors, ignored = self._errors(model, held)
+            stages.append((np.mean(errors * (errors - ignored)), copy.deepcopy(model)))
+            if any(self.forgiven):  # backfitting, as for a random effect
+                targets = part.targets + self._errors(model, part)[1]
             task.progress("Training the network", done, len(_LEARNING_RATES))
         return min(stages, key=lambda stage: stage[0])[1]
+
+    def _errors(self, model: MLPRegressor, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's error, and the part of it that is forgiven."""
+        errors = model.predict(task.inputs).reshape(task.targets.shape) - task.targets
+        _, person, rows = np.unique(task.people, return_inverse=True, return_counts=True)
+        means = np.column_stack([np.bincount(person, column) / rows for column in errors.T])
+        return errors, (means[person] * self.forgiven).astype(np.float32)
 
 
 def _widths_within(task: Task) -> tuple[int, ...]:
