@@ -172,7 +172,7 @@ def simulated() -> Iterator[Line]:
         cohort = simulate_cohort("adults", out=Path(folder, "cohort"), subjects=30, workers=1)
         for waves, site in zip(cohort.waves(), itertools.cycle(("finger", "wrist"))):
             recording = sensor.record(waves, sensor.SensorSetup(site=site), seconds=90, rng=rng)
-            beats = wearml.analyze(**recording.arguments)  # type: ignore[arg-type]
+            beats = wearml.analyze(**recording.arguments)
             offsets.append(flagged(beats).any())
             on_time.append(timely(beats, "foot_s"))
     share = np.concatenate(on_time).mean()
