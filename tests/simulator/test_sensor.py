@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+import wearml
 from wearml import InputError
 from wearml.simulator.sensor import SensorSetup, front_end, record
 from wearml.simulator.sensor.optics import blood_volume
@@ -113,3 +114,24 @@ def test_one_value_stands_for_a_list_or_a_range():
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         SensorSetup.from_mapping(settings)
+
+
+def test_one_device_keeps_its_delay_across_recordings(waves):
+    setup = SensorSetup(noise=0, ectopic_share=0, clipped_share=0, ppg_delay_ms=(0, 150))
+
+    def arrival_ms(seed, device_seed):
+        rng = np.random.default_rng(seed)
+        recording = record(waves, setup, seconds=20, rng=rng, device_seed=device_seed)
+        return np.nanmedian(wearml.analyze(**recording.arguments)["pat_ms"])
+
+    # The pressure of contact still differs, and moves the foot a little.
+    one_device = np.ptp([arrival_ms(seed, [5]) for seed in range(6)])
+    assert np.ptp([arrival_ms(0, [seed]) for seed in range(6)]) > 4 * one_device
+
+
+def test_a_pulse_that_follows_its_r_peak_at_once_stays_with_that_beat():
+    beat = windkessel(np.arange(20) * PERIOD_S, 0.01, 8000)[1][-400:]
+    r_peaks_s = np.cumsum(np.random.default_rng(0).uniform(0.6, 1.1, 30))
+    rhythm = Rhythm(r_peaks_s, np.ones(30), np.zeros(30), np.zeros(30, bool), 0.25, 0.0)
+    exact = windkessel(r_peaks_s, 0.01, 10_000)[1]
+    assert np.abs(pulse_train(beat, RATE_HZ, rhythm, 10_000) - exact)[3000:].max() < 0.2

@@ -33,6 +33,10 @@ def band_noise(
     samples: int, rate_hz: float, low_hz: float, high_hz: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Noise of unit SD whose power lies between two frequencies."""
+    if (slower_hz := 20 * high_hz) < rate_hz / 2:  # far cheaper, and smooth enough
+        positions = np.arange(samples) * (slower_hz / rate_hz)
+        slow = band_noise(int(positions[-1]) + 2, slower_hz, low_hz, high_hz, rng)
+        return np.interp(positions, np.arange(len(slow)), slow)
     # Long enough to hold a cycle of the slowest frequency.
     size = fft.next_fast_len(max(samples, int(rate_hz / low_hz) + 1), real=True)
     first, last = int(np.ceil(low_hz * size / rate_hz)), int(high_hz * size / rate_hz)

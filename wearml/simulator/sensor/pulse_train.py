@@ -53,7 +53,8 @@ def _closed(beat: np.ndarray) -> np.ndarray:
 
 def _start_of_upstroke(beat: np.ndarray) -> int:
     slope = beat - np.roll(beat, 1)
-    steepest = int(np.argmax(slope))
-    falling = np.roll(slope, -steepest)[::-1] <= 0
-    # A little earlier still, since the wave curves up before it turns.
-    return (steepest - int(np.argmax(falling)) - len(beat) // 25) % len(beat)
+    # The first steep rise: at the neck, the rebound after the notch can be the steepest.
+    rising = int(np.argmax(slope > 0.6 * slope.max()))
+    falling = np.roll(slope, -rising)[::-1] <= 0
+    # A little earlier still, since the wave curves up before it turns: even before the R peak.
+    return rising - int(np.argmax(falling)) - len(beat) // 25

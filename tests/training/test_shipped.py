@@ -1,0 +1,83 @@
+"""The shipped bundles keep their promises, and match today's recipes, simulator and core."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from wearml.resources import BUNDLES_DIR
+from wearml.runtime.bundle import load_model, read_test_vectors, shipped_names
+from wearml.training.cohort_data import cohort_dataset
+from wearml.training.recipe import load_recipe, shipped_recipes
+from wearml.training.sources import recipe_of, simulated
+from wearml.training.train import probe_rows
+
+NAMES = ["cuff-pwv", "finger-ecg-ppg", "finger-ppg", "neck-ecg-ppg", "wrist-ecg-ppg", "wrist-ppg"]
+STALE = "The bundle is stale. Run: make bundles"
+
+each_bundle = pytest.mark.parametrize("name", NAMES)
+
+
+@pytest.fixture(scope="module")
+def first_subjects():
+    (population,) = {load_recipe(name).population for name in NAMES}
+    with simulated(dataclasses.replace(population, subjects=8)) as cohort:
+        yield cohort
+
+
+def mismatches(name, cohort, **changes):
+    """By test vector: whether its inputs, and its labels, have moved by 1% of their range or SD."""
+    manifest = load_model(name).manifest
+    today = probe_rows(cohort_dataset(cohort, load_recipe(name).replace(**changes)))
+    stored = read_test_vectors(BUNDLES_DIR / name)["inputs"]
+    today.inputs[1::2] = today.without_demographics().inputs[1::2]
+    spans = np.array([column.high - column.low for column in manifest.inputs])
+    inputs = np.isclose(today.inputs, stored, rtol=0, atol=0.01 * spans, equal_nan=True)
+    sds = np.array([target.sd for target in manifest.targets])
+    labels = np.isclose(today.targets, manifest.training["test_vector_labels"], 0, 0.01 * sds)
+    return ~inputs.all(axis=1), ~labels.all(axis=1)
+
+
+def test_every_recipe_with_a_population_is_shipped():
+    assert shipped_names() == NAMES == [n for n in shipped_recipes() if load_recipe(n).population]
+
+
+@each_bundle
+def test_it_is_small_and_its_intervals_cover(name):
+    assert sum(file.stat().st_size for file in (BUNDLES_DIR / name).iterdir()) < 48_000
+    scores = load_model(name).manifest.scores
+    for case in (scores, scores.get("without_optional_inputs", scores)):
+        for found in case["targets"].values():
+            assert 0.87 <= found["coverage"] <= 0.93
+            assert found["rmse"] < found["baselines"]["population mean"]["rmse"]
+
+
+@each_bundle
+def test_it_was_made_from_todays_recipe(name):
+    model, recipe = load_model(name), load_recipe(name)
+    made, manifest = recipe_of(model), model.manifest
+    for part in (
+        "inputs",
+        "optional_inputs",
+        "targets",
+        "model",
+        "noise",
+        "recordings",
+        "wave_jitter",
+    ):
+        assert getattr(made, part) == getattr(recipe, part), STALE
+    assert (manifest.sensor, manifest.seed) == (recipe.sensor_description(), recipe.seed), STALE
+    assert manifest.training["population"] == dataclasses.asdict(recipe.population), STALE
+
+
+@each_bundle
+def test_todays_simulator_sensor_and_core_give_what_it_learned_from(name, first_subjects):
+    inputs, labels = mismatches(name, first_subjects)
+    assert not labels.any(), STALE
+    # Another processor's rounding may tip one detection.
+    assert inputs.sum() <= 1, STALE
+
+
+def test_a_small_change_to_the_sensor_would_be_noticed(first_subjects):
+    sensor = load_recipe("finger-ecg-ppg").sensor | {"tissue_lag_ms": [45, 60]}
+    assert mismatches("finger-ecg-ppg", first_subjects, sensor=sensor)[0].sum() > 1
