@@ -151,14 +151,9 @@ def _line_pressures(recording: Recording) -> tuple[np.ndarray, np.ndarray, float
 
 
 def _delay_ms(recording: Recording) -> float | None:
-    """Where the monitor delays the PPG: a delay that makes the calibration's arrival time usual."""
-    offsets_ms: list[float] = []
-    for beats in _beats(recording, recording.rates_hz.keys() - {"pressure"}):
-        early = beats[beat_times_s(beats) < _CALIBRATION_S]
-        offsets_ms += early["clock_offset_ms"].tolist()
-        if len(early) < len(beats):
-            break
-    return assumed_delay_ms(np.array(offsets_ms))
+    """The monitor's delay of the PPG. A steady rhythm takes minutes to show it, so all is used."""
+    parts = _beats(recording, recording.rates_hz.keys() - {"pressure"})
+    return assumed_delay_ms(np.concatenate([beats["clock_offset_ms"] for beats in parts]))
 
 
 def _observe(model: Model, line: Line, delay_ms: float | None) -> tuple[np.ndarray, np.ndarray]:

@@ -106,7 +106,8 @@ def calibrate(
     """Without `ppg_delay_ms`, a delay that the core sees is measured and absorbed."""
     assumed_ms = None
     if ppg_delay_ms is None:
-        offsets_ms = [_beats(session, None)["clock_offset_ms"] for session in sessions]
+        # From whole recordings: a steady rhythm takes minutes to show a delay.
+        offsets_ms = [all_beats(session.open())["clock_offset_ms"] for session in sessions]
         ppg_delay_ms = assumed_ms = assumed_delay_ms(np.concatenate(offsets_ms))
     readings = [_reading(each, model, method, person, ppg_delay_ms) for each in sessions]
     dates = [session.date or datetime.date.today() for session in sessions]
