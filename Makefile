@@ -48,7 +48,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed-demo: $(INSTALL_INPUTS) | $(BIN)/python
-	$(PIP_INSTALL) -e ".[train,device]"
+	$(PIP_INSTALL) -e ".[train,device,formats]"
 	touch $@
 
 .venv/installed-dev: $(INSTALL_INPUTS) | $(BIN)/python

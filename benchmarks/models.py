@@ -68,8 +68,8 @@ def cuff_on_pwdb() -> None:
     found, flow = score(aortic, prediction.estimate[:, 0]), prediction.estimate[:, 1]
     print(
         f"cuff-pwv on {len(people)} plausible PWDB subjects (simulated, by another solver): aortic "
-        f"SBP RMSE {found.rmse:.2f} mmHg (limit 3.0), bias {found.bias:+.2f}; brachial SBP less the "
-        f"best constant {np.std(people[_PWDB_INPUTS[0]] - aortic):.2f}; CO r "
+        f"SBP RMSE {found.rmse:.2f} mmHg (limit 3.0), bias {found.bias:+.2f}; brachial SBP less "
+        f"the best constant {np.std(people[_PWDB_INPUTS[0]] - aortic):.2f}; CO r "
         f"{np.corrcoef(flow, people['CO [l/min]'])[0, 1]:.2f}; "
         f"{prediction.out_of_range.mean():.1%} out of range"
     )

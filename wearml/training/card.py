@@ -50,7 +50,8 @@ def _facts(manifest: Manifest, training: Mapping[str, Any]) -> list[tuple[str, s
     if population := training.get("population"):
         data += f"; population {population['name']}, seed {population['seed']}"
     facts = {
-        "Sensor": sensor and f"{' and '.join(sensor.channels).upper()} at the {sensor.site}",
+        "Sensor": sensor
+        and f"{' and '.join(map(str.upper, sensor.channels))} at the {sensor.site}",
         "Inputs": _names([column for column in manifest.inputs if not column.optional]),
         "Optional inputs": _names([column for column in manifest.inputs if column.optional]),
         "Family": manifest.family,
