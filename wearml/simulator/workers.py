@@ -17,7 +17,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from queue import SimpleQueue
@@ -128,7 +128,7 @@ def cluster(address: str) -> Iterator[Workers]:
                 f"No Dask scheduler answers at {address} ({error}). Start one with "
                 "`dask scheduler`, and give its address, such as tcp://127.0.0.1:8786."
             ) from None
-        stack.callback(client.close)
+        stack.callback(_close_quietly, client)
         submit = _or_lost(client.get_executor(pure=False).submit)
         count = _or_lost(lambda: sum(client.nthreads().values()))
         try:
@@ -145,6 +145,12 @@ def cluster(address: str) -> Iterator[Workers]:
                 f"The cluster at {address} cannot run the work ({error}). Install this wearml, "
                 "with its train and cluster extras, on the scheduler and every worker."
             ) from None
+
+
+def _close_quietly(client: Any) -> None:
+    """Closing can fail once the scheduler is lost, and that must not hide the cause."""
+    with suppress(Exception):
+        client.close()
 
 
 def _or_lost(request: Callable[..., Any]) -> Callable[..., Any]:
