@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 CORE_SOURCES := $(wildcard firmware_stub/core/* firmware_stub/include/*)
 INSTALL_INPUTS := pyproject.toml setup.py constraints.txt wearml/runtime/_build_core.py $(CORE_SOURCES)
-C_INCLUDES := $(addprefix -Ifirmware_stub/,include calibration estimates)
+C_INCLUDES := $(addprefix -Ifirmware_stub/,include core calibration estimates)
 C_CHECK := $(CC) -std=c99 -Os -Wall -Wextra -Werror -pedantic $(C_INCLUDES) -c -o /dev/null
 
 .PHONY: demo test lint fuzz fuzz-core fuzz-text qemu-test dist-check bundles
