@@ -67,7 +67,8 @@ def main():
         install(programs, f"{wheel}[train,device]")
         check_full(programs)
         programs = new_environment(scratch / "git")
-        install(programs, f"wearml[all] @ git+{(scratch / 'source').as_uri()}")
+        # Older pips refuse a git+file URL without a host.
+        install(programs, f"wearml[all] @ git+file://localhost{scratch / 'source'}")
         check_full(programs)
     print("The sdist, the wheel and the git install all work.")
 
