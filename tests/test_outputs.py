@@ -53,3 +53,28 @@ def test_a_file_in_the_way_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="not a writable folder"):
         write_folder(tmp_path / "file" / "bundle", "new")
+
+
+def contents(folder):
+    files = (file for file in folder.rglob("*") if file.is_file() and file.name[0] != ".")
+    return {file.relative_to(folder).as_posix(): file.read_text() for file in files}
+
+
+def fill(folder, names, text):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def test_force_keeps_what_the_user_added_and_drops_what_is_outdated(tmp_path):
+    path, added = tmp_path / "firmware", ["notes.txt", "boards/mine/board.c", "gone/mine.c"]
+    with new_folder(path, force=False) as scratch:
+        fill(scratch, ["old.c", "boards/host.c", "gone/old.c", "all_gone/old.c"], "old")
+    fill(path, added, "mine")
+    (path / "linked").symlink_to(path / "boards" / "mine")
+    with new_folder(path, force=True) as scratch:
+        fill(scratch, ["new.c", "boards/host.c"], "new")
+    assert contents(path) == dict.fromkeys(added, "mine") | {"new.c": "new", "boards/host.c": "new"}
+    assert (path / "linked" / "board.c").read_text() == "mine"
+    assert not (path / "all_gone").exists()
+    assert list(tmp_path.iterdir()) == [path]

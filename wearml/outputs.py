@@ -3,11 +3,14 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from wearml.errors import InputError
+
+_LISTING = ".wearml-files"
+"""Names the files of an output whose content varies, to tell them from those added to it."""
 
 
 def check_file(path: Path, *, force: bool) -> None:
@@ -19,7 +22,7 @@ def check_file(path: Path, *, force: bool) -> None:
     _check_free(path, force)
 
 
-def check_folder(path: Path, *, force: bool, marker: str) -> None:
+def check_folder(path: Path, *, force: bool, marker: str = _LISTING) -> None:
     """Refuse now what `new_folder` would refuse.
 
     `marker` is a file that every such output holds. `force` replaces only a folder that has it,
@@ -52,7 +55,7 @@ def new_file(path: Path, *, force: bool) -> Iterator[Path]:
 
 
 @contextmanager
-def new_folder(path: Path, *, force: bool, marker: str) -> Iterator[Path]:
+def new_folder(path: Path, *, force: bool, marker: str = _LISTING) -> Iterator[Path]:
     """Yield a scratch folder to fill; it becomes `path` when the block ends without an error."""
     check_folder(path, force=force, marker=marker)
     path = path.resolve()
@@ -60,11 +63,15 @@ def new_folder(path: Path, *, force: bool, marker: str) -> Iterator[Path]:
     scratch.mkdir()
     try:
         yield scratch
-        for file in scratch.rglob("*"):
-            if file.is_file():
-                _sync(file)
+        if marker == _LISTING:
+            names = sorted(f.relative_to(scratch).as_posix() for f in _files_in(scratch))
+            (scratch / _LISTING).write_text("".join(f"{name}\n" for name in names), "utf-8")
+        for file in _files_in(scratch):
+            _sync(file)
         check_folder(path, force=force, marker=marker)
-        swap_in(scratch, path)
+        earlier = path / _LISTING
+        listed = earlier.read_text("utf-8", "replace").splitlines() if earlier.is_file() else []
+        swap_in(scratch, path, ours=listed)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -83,8 +90,11 @@ def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
 
 
-def swap_in(scratch: Path, path: Path) -> None:
-    """Make a finished folder `path`, in place of any that is there."""
+def swap_in(scratch: Path, path: Path, *, ours: Collection[str]) -> None:
+    """Make a finished folder `path`, in place of any that is there.
+
+    What the old one holds beyond `ours` and the new one's names is the user's, and moves over.
+    """
     if not path.exists():
         scratch.rename(path)
         return
@@ -96,9 +106,25 @@ def swap_in(scratch: Path, path: Path) -> None:
     except BaseException:
         previous.rename(path)
         raise
+    _carry_over(previous, path, {previous / name for name in ours})
     discarded = _scratch_beside(path)
     previous.rename(discarded)
     shutil.rmtree(discarded, ignore_errors=True)
+
+
+def _carry_over(old: Path, new: Path, ours: set[Path]) -> None:
+    for entry in sorted(set(old.iterdir()) - ours):
+        place = new / entry.name
+        is_folder = entry.is_dir() and not entry.is_symlink()
+        if is_folder and (place.is_dir() or any(entry in own.parents for own in ours)):
+            _carry_over(entry, place, ours)
+        elif not os.path.lexists(place):
+            new.mkdir(parents=True, exist_ok=True)
+            entry.rename(place)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return [entry for entry in folder.rglob("*") if entry.is_file()]
 
 
 def _sync(file: Path) -> None:

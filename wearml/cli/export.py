@@ -38,14 +38,14 @@ def command(
     """Write a model as C99, with the signal core, build files and a self-test."""
     from wearml.deploy.codegen import model_code
     from wearml.deploy.codegen.c_text import default_prefix
-    from wearml.deploy.folder import MARKER, streams, write_folder
+    from wearml.deploy.folder import streams, write_folder
     from wearml.deploy.golden import usual_inputs
     from wearml.deploy.int8_report import compare
     from wearml.deploy.quantise import quantise
     from wearml.runtime.bundle import load_model
     from wearml.runtime.profile import load_profile
 
-    check_folder(out, force=force, marker=MARKER)
+    check_folder(out, force=force)
     original = load_model(model)
     for source in filter(None, (original.path, profile, table)):
         if source.resolve().is_relative_to(out.resolve()):

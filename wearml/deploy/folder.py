@@ -16,8 +16,6 @@ from wearml.runtime.inference import check_streaming
 from wearml.runtime.model import Model
 from wearml.runtime.profile import Profile
 
-MARKER = "self_test.c"
-
 
 def streams(model: Model) -> bool:
     """Whether the signal core supplies the model's inputs. One for another core is refused."""
@@ -76,9 +74,9 @@ def write_folder(
         "application": [name for name in sources if name.startswith("app/")],
         "includes": sorted({Path(name).parent.as_posix() for name in files if name.endswith(".h")}),
     }
-    for name in (MARKER, "Makefile", "CMakeLists.txt", "README.md"):
+    for name in ("self_test.c", "Makefile", "CMakeLists.txt", "README.md"):
         files[name] = render(name, **facts)
-    with new_folder(out, force=force, marker=MARKER) as scratch:
+    with new_folder(out, force=force) as scratch:
         (scratch / MODEL).write_bytes(model.onnx_bytes)
         for name, text in files.items():
             (scratch / name).parent.mkdir(parents=True, exist_ok=True)

@@ -31,7 +31,6 @@ from wearml.training.train import train
 
 REPORT = "report.html"
 
-_MARKER = ".wearml-demo"
 _RECIPE, _POPULATION, _SEED = "finger-ecg-ppg", "adults", 1
 _PLOTTED_STATES = 150
 
@@ -66,7 +65,7 @@ class Demo:
 
 
 def run_demo(out: Path, *, subjects: int, force: bool = False, progress: Progress = silent) -> Demo:
-    with new_folder(out, force=force, marker=_MARKER) as folder:
+    with new_folder(out, force=force) as folder:
         cohort = simulate_cohort(
             _POPULATION, subjects=subjects, seed=_SEED, out=folder / "cohort", progress=progress
         )
@@ -92,7 +91,6 @@ def run_demo(out: Path, *, subjects: int, force: bool = False, progress: Progres
             plots=plots,
         )
         html.write_report(folder / REPORT, page, force=False)
-        (folder / _MARKER).write_text("`wearml demo --force` replaces this whole folder.\n")
     return demo
 
 

@@ -58,7 +58,7 @@ class UnfinishedCohort:
         _write(self.folder / MANIFEST, manifest, "cohort")
         outputs.check_folder(self.out, force=self.force, marker=MANIFEST)
         place = self.out.resolve()
-        outputs.swap_in(self.folder, place)
+        outputs.swap_in(self.folder, place, ours=["shards"])
         (place / _PLAN).unlink()
         return place
 
