@@ -33,11 +33,19 @@ document.body.textContent = JSON.stringify(seen);
 </script></body>"""
 
 
+def replayed(path, **options):
+    run = Replay(open_recording(path, **options), Settings(model="none"))
+    report = ReplayReport(run)
+    for chunk, beats in run.steps():
+        report.add(chunk, beats)
+    return report
+
+
 def report_of(folder, seconds, name="recording.csv"):
     t, ecg, ppg = clean(seconds)
     keep = (t < 20) | (t >= 30)
     path = save(folder, text(f"time_s,{HOSTILE},ppg", t[keep], ecg[keep], ppg[keep]), name)
-    return ReplayReport.of(Replay(open_recording(path), Settings(model="none")))
+    return replayed(path)
 
 
 def test_in_a_browser(tmp_path):
@@ -88,7 +96,7 @@ def test_a_long_recording_is_thinned_to_its_budget_and_still_counted(tmp_path, m
 @pytest.mark.parametrize("value", ["0", "nan"])
 def test_a_recording_without_beats_says_why(value, tmp_path):
     path = save(tmp_path, "ppg\n" + f"{value}\n" * 1000)
-    report = ReplayReport.of(Replay(open_recording(path, rate_hz=100), Settings(model="none")))
+    report = replayed(path, rate_hz=100)
     section = report.section()
     assert "No heartbeat" in section["warnings"][-1]
     assert section["rejected"] == [

@@ -184,3 +184,8 @@ def test_beats_are_a_table():
     assert_identical(Beats.concatenate([beats[:5], beats[np.arange(len(beats)) >= 5]]), beats)
     with pytest.raises(KeyError, match="pat_ms"):
         beats["pat"]
+
+
+def test_flags_have_the_bits_of_the_c_header():
+    in_c = core.ffi.typeof("wm_flag").relements
+    assert in_c == {name: core.FLAG_BITS[name.removeprefix("WM_FLAG_").lower()] for name in in_c}

@@ -93,5 +93,6 @@ def install_advice(error: ModuleNotFoundError) -> str:
     for_reading = package == "scipy" and any(".recordings." in name for name in importers)
     for extra, packages in _PACKAGES_OF_EXTRA.items():
         if for_reading or package in packages:
-            return f"This needs {package}. Install the '{extra}' extra: pip install '.[{extra}]'"
+            command = f"pip install 'wearml[{extra}]'"
+            return f"This needs {package}. Install the '{extra}' extra: {command}"
     raise error

@@ -33,19 +33,12 @@ _MOST_AVERAGED = 2000
 
 
 class ReplayReport:
-    """`add` each step of the replay, or let `of` run it; then take the `page` or the `section`."""
+    """`add` each step of the replay, then `write` the page or take the `section`."""
 
     def __init__(self, replay: Replay) -> None:
         self._replay = replay
         self._capture = Capture(replay.recording.rates_hz)
         self._stretches = Stretches()
-
-    @classmethod
-    def of(cls, replay: Replay) -> "ReplayReport":
-        report = cls(replay)
-        for chunk, beats in replay.steps():
-            report.add(chunk, beats)
-        return report
 
     def add(self, chunk: Chunk, beats: Beats) -> None:
         accepted = self._replay.accepted(beats)

@@ -116,7 +116,7 @@ class Beats:
     ) -> "Beats":
         flags = self._flags.copy()
         for name, rows in raised.items():
-            flags[rows] |= 1 << list(core.FLAG_MEANINGS).index(name)
+            flags[rows] |= core.FLAG_BITS[name]
         return Beats(self._rows, estimates, flags)
 
     def _column(self, name: str) -> np.ndarray:
@@ -142,7 +142,7 @@ class Beats:
     def _flag_names(self) -> np.ndarray:
         kinds, which = np.unique(self._flags, return_inverse=True)
         texts = [
-            "|".join(name for bit, name in enumerate(core.FLAG_MEANINGS) if kind >> bit & 1)
+            "|".join(name for name, bit in core.FLAG_BITS.items() if kind & bit)
             for kind in kinds.tolist()
         ]
         return np.array(texts, dtype=str)[which]

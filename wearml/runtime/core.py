@@ -22,7 +22,6 @@ POINTS = _members("wm_point")[:-1]
 VALUES = _members("wm_value")[:-1]
 INDICES = _members("wm_index")[:-1]
 
-FLAG_BITS = {name: 1 << bit for bit, name in enumerate(_members("wm_flag", "WM_FLAG_"))}
 FLAG_MEANINGS = {
     "gap": "samples were missing during or just before the beat",
     "flat": "the signal stood still during or just before the beat",
@@ -40,6 +39,7 @@ FLAG_MEANINGS = {
     "profile_mismatch": "the calibration was made with another model",
     "assumed_delay": "the profile assumes the PPG's delay, so only pressures are estimated",
 }
+FLAG_BITS = {name: 1 << bit for bit, name in enumerate(FLAG_MEANINGS)}
 
 _LEVELS_MS = (*range(-40, 80, 20), *range(80, 441, 30))
 ARRIVAL_FEATURES = ("pat_ms", "pat_upslope_ms")

@@ -52,7 +52,7 @@ class Demo:
 
     def device_facts(self) -> list[tuple[str, str]]:
         if self.device is None:
-            return [("Not measured", "install the 'device' extra: pip install '.[device]'")]
+            return [("Not measured", "install the 'device' extra: pip install 'wearml[device]'")]
         lines = {
             "Flash, measured": "{flash_bytes:,} bytes",
             "RAM with the stack, measured": "{ram_bytes:,} bytes",
