@@ -39,6 +39,8 @@ STAMPS = {
     "month first": ("time", dates("%m/%d/%Y %I:%M:%S.%f %p")),
     "month names": ("time", dates('"%b %d, %Y %H:%M:%S.%f"')),
     "elapsed": ("", [f"0 days 00:00:{t:09.6f}" for t in T]),
+    "durations": ("Time", [f"{t:g} sec" for t in T]),
+    "durations in ms": ("uptime", [f"{4 * n + 70_000}ms" for n in N]),
     "time of day": ("time", dates("%H:%M:%S.%f", 3)),
     "minutes": ("'Elapsed time'", dates("'%M:%S.%f'")),
     "whole seconds": ("time", dates("%Y-%m-%d %H:%M:%S")),
@@ -189,6 +191,8 @@ def test_no_rate_is_guessed(read):
         read("time_s,ecg", T[::-1], ECG)
     with pytest.raises(InputError, match=r"0\.25 Hz.*--time-unit"):
         read("time_s,ecg", N * 4, ECG)
+    with pytest.raises(InputError, match="column when are not times"):
+        read("when,ecg", [f"tick {n}" for n in N], ECG, time="when")
     assert read("time,ecg", N, ECG, time_unit="ms")[0].rates_hz["ecg"] == 1000
     assert read("time,ecg", N, ECG, rate_hz=250)[0].rates_hz["ecg"] == 250
     assert read("x,ecg", T, ECG, time="x")[0].rates_hz["ecg"] == 250

@@ -1,4 +1,4 @@
-"""Reads a column of dates or times of day as seconds since its first one."""
+"""Reads a column of dates, times of day or durations as seconds since its first one."""
 
 import contextlib
 import datetime
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearml.recordings.cells import DATE, tidy
+from wearml.recordings.names import SECONDS_PER_UNIT, time_unit
 from wearml.recordings.source import Samples
 
 _DAY_S = 86_400
@@ -21,6 +22,7 @@ _MOMENT = re.compile(
     r"(?: ?(?:Z|UTC|GMT|(?P<sign>[+-])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?))?\]?",
     re.ASCII,
 )
+_DURATION = re.compile(r"(-?[0-9]{1,19}(?:[.,][0-9]{0,19})?(?:e[+-]?[0-9]{1,2})?) ?([^\W\d]+)")
 _ISO = re.compile(r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d", re.ASCII)
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
@@ -62,7 +64,7 @@ class DateColumn:
     def _one(self, cell: str) -> float:
         match = _MOMENT.fullmatch(tidy(cell))
         if not match:
-            return math.nan
+            return self._elapsed(duration_s(cell))
         date = match["date"] or match["later_date"]
         hour, minute, second = int(match["hour"] or 0), int(match["minute"]), int(match["second"])
         if date and match["hour"] is None:
@@ -84,6 +86,11 @@ class DateColumn:
             self.origin_s = whole
         return whole - self.origin_s + float(f"0.{match['fraction'] or 0}")
 
+    def _elapsed(self, seconds: float) -> float:
+        if self.origin_s is None and math.isfinite(seconds):
+            self.origin_s = int(seconds)
+        return seconds - (self.origin_s or 0)
+
     def _turn_to(self, date: str) -> bool:
         days = _readings(date)
         if not days:
@@ -94,6 +101,15 @@ class DateColumn:
         self._day = self._day + min(steps, key=abs) if steps else next(iter(days.values()))
         self._date = date
         return True
+
+
+def duration_s(cell: str) -> float:
+    """Of a number with its unit, as MATLAB's timetables write "0.004 sec". Otherwise NaN."""
+    match = _DURATION.fullmatch(tidy(cell))
+    unit = time_unit("", match[2]) if match else None
+    if match is None or unit is None:
+        return math.nan
+    return float(match[1].replace(",", ".")) * SECONDS_PER_UNIT[unit]
 
 
 def _zone_s(sign: str | None, hours: str | None, minutes: str | None) -> int:

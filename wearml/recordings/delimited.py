@@ -1,6 +1,7 @@
 """Recordings in text, from a file or a live stream of bytes."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from wearml.errors import InputError
 from wearml.recordings.cells import is_missing, is_moment, is_number, is_value, to_number
 from wearml.recordings.columns import ColumnParser
+from wearml.recordings.dates import duration_s
 from wearml.recordings.devices import recognise, stated_rate, with_monitor_stamps_as_a_column
 from wearml.recordings.layout import (
     SINGLE_COLUMN,
@@ -22,7 +24,7 @@ from wearml.recordings.layout import (
     split_cells,
     without_row_quotes,
 )
-from wearml.recordings.names import printable, split_unit, words
+from wearml.recordings.names import is_time_name, printable, split_unit, words
 from wearml.recordings.roles import role_by_name
 from wearml.recordings.rows import RowSource
 from wearml.recordings.source import Block, Channel, Log, Samples, TextOptions, Timing
@@ -136,7 +138,10 @@ class TextSource(RowSource):
         for column, channel in enumerate(self.channels):
             cells = self._cells(column)
             others = [cell for cell in cells if not is_number(cell)]
-            if sum(":" in cell and is_moment(cell) for cell in others) > len(cells) / 2:
+            stamps = sum(":" in cell and is_moment(cell) for cell in others)
+            if is_time_name(channel.name) or channel.name == self.options.time:
+                stamps += sum(math.isfinite(duration_s(cell)) for cell in others)
+            if stamps > len(cells) / 2:
                 self.channels[column] = replace(channel, unit="date", role="time")
                 self.units_s[column] = 1.0
             elif len(others) > len(cells) / 2 and _names_channels_in_turn(others):

@@ -83,6 +83,11 @@ class RowSource(Source):
                     self.channels[index] = replace(channel, role="time")
         if self.options.time and not self.options.ignores_time:
             chosen = find_channel(self, self.options.time, "--time")
+            if self.channels[chosen].role == "text":
+                raise InputError(
+                    f"{self.name}: the cells of column {self.options.time} are not times. Save "
+                    "them as numbers or dates, or give --rate HZ in place of --time."
+                )
             self.channels = [
                 replace(each, role="time" if index == chosen else "other")
                 if index == chosen or each.role == "time"
