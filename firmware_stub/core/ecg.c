@@ -10,6 +10,7 @@
 
 #define SMOOTHING_DELAY 3 /* two boxes of four samples, whose nulls lie on mains */
 #define HALF_QRS SAMPLES(0.03f)
+#define WIDE SAMPLES(0.07f)
 #define ENVELOPE_WEIGHT 0.18f
 #define REFRACTORY SAMPLES(0.2f)
 #define LEARNING SAMPLES(2.1f) /* holds a beat even at 30 bpm */
@@ -20,6 +21,8 @@
 #define SEARCH_BACK_THRESHOLD 0.4f
 #define OVERDUE_INTERVALS 1.55f
 #define T_WAVE_S 0.38f
+#define TALL_T_WAVE_S 0.36f /* fixed, since counting such waves would double the rate */
+#define ROUND 0.38f         /* the sharpness of a wave 75 ms wide at half its height */
 
 void wm_ecg_init(wm_ecg *ecg, uint32_t rate_uhz, wm_polarity polarity)
 {
@@ -57,7 +60,7 @@ static void report(wm_ecg *ecg, const wm_complex *beat)
     const int64_t time_us = beat->at * SAMPLE_US + wm_grid_offset_us(&ecg->grid) +
                             (int32_t)(beat->offset[down] * (float)SAMPLE_US);
     peak->time_us = time_us < 0 ? 0 : time_us;
-    peak->interval_s = ecg->last_strength > 0.0f ? wm_seconds(peak->time_us, ecg->last_us) : WM_NAN;
+    peak->interval_s = ecg->last.strength > 0.0f ? wm_seconds(peak->time_us, ecg->last_us) : WM_NAN;
     const float quality = wm_clamp(2.4f * (ecg->clarity - 0.5f), 0.0f, 1.0f);
     peak->quality_percent = (uint8_t)(100.0f * quality);
     peak->flags = (uint16_t)(ecg->flags | beat->flags | (quality < 0.5f ? WM_FLAG_NOISY : 0));
@@ -72,8 +75,8 @@ static void accept(wm_ecg *ecg, wm_complex beat)
     wm_follow(&ecg->clarity, wm_max(clarity, 0.0f), 0.3f);
     vote_on_polarity(ecg, beat.upright);
     report(ecg, &beat);
-    if (ecg->last_strength > 0.0f) {
-        const float interval_s = seconds_between(beat.at, ecg->last_at);
+    if (ecg->last.strength > 0.0f) {
+        const float interval_s = seconds_between(beat.at, ecg->last.at);
         ecg->interval_s += 0.15f * (wm_min(interval_s, 2.0f * ecg->interval_s) - ecg->interval_s);
         ecg->interval_s = wm_min(ecg->interval_s, 2.2f);
     }
@@ -87,16 +90,15 @@ static void accept(wm_ecg *ecg, wm_complex beat)
         ecg->unsure--;
         ecg->level = 0.5f * (ecg->level + beat.strength);
     }
-    ecg->last_at = beat.at;
-    ecg->last_strength = beat.strength;
+    ecg->last = beat;
     ecg->reserve.strength = ecg->doubted.strength = 0.0f;
 }
 
 /* An early, weak complex is noise if the next beat keeps the rhythm without it. */
 static int is_intruder(const wm_ecg *ecg, const wm_complex *early, const wm_complex *next)
 {
-    const float before_s = seconds_between(early->at, ecg->last_at);
-    const float whole_s = seconds_between(next->at, ecg->last_at);
+    const float before_s = seconds_between(early->at, ecg->last.at);
+    const float whole_s = seconds_between(next->at, ecg->last.at);
     /* Three alike at even steps are a faster rhythm. */
     const int faster = wm_abs(whole_s - 2.0f * before_s) < 0.2f * before_s &&
                        next->strength < 1.3f * early->strength;
@@ -120,13 +122,26 @@ static void settle_doubt(wm_ecg *ecg, const wm_complex *next)
 static void search_back(wm_ecg *ecg, int64_t now)
 {
     if (ecg->reserve.strength > 0.0f &&
-        seconds_between(now, ecg->last_at) > OVERDUE_INTERVALS * ecg->interval_s) {
+        seconds_between(now, ecg->last.at) > OVERDUE_INTERVALS * ecg->interval_s) {
         accept(ecg, ecg->reserve);
     }
 }
 
+/* A T wave can be as strong as its beat, but is much rounder. So is an ectopic beat, but later. */
+static int is_tall_t_wave(const wm_complex *wave, const wm_complex *beat)
+{
+    const float tops = wave->offset[wave->upright < 0.0f] - beat->offset[beat->upright < 0.0f];
+    const float since_s = seconds_between(wave->at, beat->at) + tops / WM_ECG_GRID_HZ;
+    const float limit = since_s < 0.3f ? 1.35f * ROUND : ROUND;
+    return beat->strength > 0.0f && wave->strength > 0.3f * beat->strength &&
+           since_s < TALL_T_WAVE_S && wave->sharpness < wm_min(limit, 0.7f * beat->sharpness);
+}
+
 static void classify(wm_ecg *ecg, const wm_complex *complex)
 {
+    if (is_tall_t_wave(complex, ecg->doubted.strength > 0.0f ? &ecg->doubted : &ecg->last)) {
+        return;
+    }
     const float strength = complex->strength;
     const float threshold = ecg->floor + THRESHOLD * wm_max(ecg->level - ecg->floor, 0.0f);
     if (strength > threshold) {
@@ -137,10 +152,10 @@ static void classify(wm_ecg *ecg, const wm_complex *complex)
         }
         search_back(ecg, complex->at);
     }
-    const int first = ecg->last_strength == 0.0f;
-    const float since_s = first ? ecg->interval_s : seconds_between(complex->at, ecg->last_at);
+    const int first = ecg->last.strength == 0.0f;
+    const float since_s = first ? ecg->interval_s : seconds_between(complex->at, ecg->last.at);
     const float t_wave_s = T_WAVE_S * wm_clamp(wm_sqrt(ecg->interval_s / 0.8f), 0.6f, 1.4f);
-    const float usual = wm_min(ecg->last_strength, 1.5f * ecg->level);
+    const float usual = wm_min(ecg->last.strength, 1.5f * ecg->level);
     const int t_wave = since_s < t_wave_s && strength < 0.5f * usual;
     if (strength > threshold && !t_wave) {
         const float phase = since_s / ecg->interval_s;
@@ -159,9 +174,24 @@ static void classify(wm_ecg *ecg, const wm_complex *complex)
     }
 }
 
+static void forget_tall_t_waves(wm_ecg *ecg)
+{
+    /* The signal may open on a T wave, so a beat like the next is imagined at its start. */
+    wm_complex before = ecg->learned[ecg->learned_count > 1];
+    before.at = ecg->started;
+    int kept = 0;
+    for (int i = 0; i < ecg->learned_count; i++) {
+        if (!is_tall_t_wave(&ecg->learned[i], &before)) {
+            before = ecg->learned[kept++] = ecg->learned[i];
+        }
+    }
+    ecg->learned_count = kept;
+}
+
 /* Sets the levels from the first complexes, then judges those same complexes. */
 static void end_learning(wm_ecg *ecg)
 {
+    forget_tall_t_waves(ecg);
     float best = 0.0f, second = 0.0f;
     for (int i = 0; i < ecg->learned_count; i++) {
         second = wm_max(second, wm_min(best, ecg->learned[i].strength));
@@ -190,11 +220,17 @@ static void end_learning(wm_ecg *ecg)
     ecg->learned_count = 0;
 }
 
+static float bend(const wm_ecg *ecg, int64_t at, int span)
+{
+    return SMOOTH(ecg, at) - 0.5f * (SMOOTH(ecg, at + span) + SMOOTH(ecg, at - span));
+}
+
 static void locate(wm_ecg *ecg, wm_complex *complex)
 {
     const int64_t from = complex->at - SEARCH_FROM, to = complex->at - SEARCH_TO;
     const float base = 0.5f * (SMOOTH(ecg, from) + SMOOTH(ecg, to));
     float reach[2];
+    int64_t top = to;
     for (int down = 0; down < 2; down++) {
         const float sign = down ? -1.0f : 1.0f;
         int64_t best = to;
@@ -206,6 +242,7 @@ static void locate(wm_ecg *ecg, wm_complex *complex)
                 best = at, reach[down] = value - sign * base;
             }
         }
+        top = !down || reach[1] > reach[0] ? best : top;
         complex->offset[down] = (float)(int32_t)(best - complex->at - SMOOTHING_DELAY) +
             wm_vertex(SMOOTH(ecg, best - 1), SMOOTH(ecg, best), SMOOTH(ecg, best + 1));
         if (wm_abs(SMOOTH(ecg, best) - ecg->grid.held_value) < 0.05f * reach[down] &&
@@ -213,6 +250,8 @@ static void locate(wm_ecg *ecg, wm_complex *complex)
             complex->flags = WM_FLAG_CLIPPED;
         }
     }
+    const float narrow = wm_abs(bend(ecg, top, HALF_QRS)), wide = wm_abs(bend(ecg, top, WIDE));
+    complex->sharpness = narrow < wide ? narrow / wide : 1.0f;
     const float swing = reach[0] + reach[1];
     complex->upright = swing > 0.0f ? (reach[0] - reach[1]) / swing : 0.0f;
     ecg->grid.held_value = WM_NAN;
@@ -255,11 +294,11 @@ static void start(wm_ecg *ecg, float value)
     wm_fill(ecg->raw, 3, value);
     wm_fill(ecg->boxed, 3, 4.0f * value);
     wm_fill(ecg->smooth, WM_ECG_RING, value);
-    ecg->stage = ecg->envelope = ecg->valley = ecg->last_strength = 0.0f;
+    ecg->stage = ecg->envelope = ecg->valley = ecg->last.strength = 0.0f;
     ecg->rising.strength = ecg->doubted.strength = ecg->reserve.strength = 0.0f;
     ecg->clarity = WM_NAN;
     ecg->running = ecg->learning = 1;
-    ecg->started = ecg->last_at = ecg->now;
+    ecg->started = ecg->last.at = ecg->now;
 }
 
 static void filter(wm_ecg *ecg, float value)
@@ -270,8 +309,7 @@ static void filter(wm_ecg *ecg, float value)
     ecg->raw[2] = ecg->raw[1], ecg->raw[1] = ecg->raw[0], ecg->raw[0] = value;
     ecg->boxed[2] = ecg->boxed[1], ecg->boxed[1] = ecg->boxed[0], ecg->boxed[0] = boxed;
     SMOOTH(ecg, now) = smooth;
-    const float band =
-        SMOOTH(ecg, now - HALF_QRS) - 0.5f * (smooth + SMOOTH(ecg, now - 2 * HALF_QRS));
+    const float band = bend(ecg, now - HALF_QRS, HALF_QRS);
     ecg->stage += ENVELOPE_WEIGHT * (wm_abs(band) - ecg->stage);
     const float envelope = ecg->envelope + ENVELOPE_WEIGHT * (ecg->stage - ecg->envelope);
     if (envelope > ecg->envelope && envelope > ecg->rising.strength) {
@@ -299,7 +337,7 @@ static void watch_the_clock(wm_ecg *ecg)
         }
         return;
     }
-    const float silence_s = seconds_between(judged, ecg->last_at);
+    const float silence_s = seconds_between(judged, ecg->last.at);
     if (silence_s > 1.25f * ecg->interval_s) {
         settle_doubt(ecg, NULL);
     }

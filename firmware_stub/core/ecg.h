@@ -21,6 +21,7 @@ typedef struct {
 typedef struct {
     int64_t at;         /* on the grid */
     float strength;
+    float sharpness;    /* its bend over 30 ms as a share of that over 70 ms: 0.18 to 1 */
     float valley;       /* the envelope's low before it */
     float upright;      /* -1 to 1: how far the complex points up */
     float offset[2];    /* from `at` to its top and to its bottom, in samples */
@@ -38,8 +39,9 @@ typedef struct {
     wm_complex doubted, reserve; /* waiting for the next beat to speak for or against them */
     wm_complex learned[WM_ECG_LEARNED];
     int learned_count;
-    int64_t last_at, last_us;
-    float last_strength, level, floor, interval_s, clarity;
+    wm_complex last;
+    int64_t last_us;
+    float level, floor, interval_s, clarity;
     float upright;
     wm_polarity polarity;
     int detect_polarity;

@@ -187,17 +187,53 @@ static void scan(wm_upstrokes *finder)
     }
 }
 
+/* The skew of the slope, less `trend`, over the last `count` samples: -1 to 1. */
+static float skew(const wm_upstrokes *finder, int count, float trend)
+{
+    float skewed = 0.0f, squares = 0.0f;
+    for (uint32_t at = (uint32_t)finder->smoothed - (uint32_t)count; count-- > 0; at++) {
+        const float slope = RING(finder, at) - RING(finder, at - 4) - 4.0f * trend;
+        /* A signed square stands in for the cube, which would overflow at large gains. */
+        skewed += slope * wm_abs(slope), squares += slope * slope;
+    }
+    return squares > 0.0f ? skewed / squares : 0.0f;
+}
+
+/* Takes the latest seconds into the running means of the signal's shape. */
+static void weigh_shape(wm_upstrokes *finder)
+{
+    const int count = wm_min_int((int32_t)(finder->smoothed - finder->started), LEARNING);
+    const int64_t from = finder->smoothed - count;
+    const float base = RING(finder, from), n = (float)count;
+    float moment = 0.0f, sum = 0.0f, high = 0.0f, low = 0.0f;
+    for (int i = 0; i < count; i++) {
+        moment += ((float)i - 0.5f * (n - 1.0f)) * (RING(finder, from + i) - base);
+    }
+    const float trend = 12.0f * moment / (n * n * n);
+    for (int i = 0; i < count; i++) {
+        const float height = RING(finder, from + i) - base - trend * (float)i;
+        sum += height, high = wm_max(high, height), low = wm_min(low, height);
+    }
+    finder->voted = wm_min_int(finder->voted + 1, 8);
+    const float weight = 1.0f / (float)finder->voted;
+    wm_follow(&finder->asymmetry, skew(finder, count, 0.0f), weight);
+    wm_follow(&finder->levelled, skew(finder, count, trend), weight);
+    wm_follow(&finder->lean, high > low ? (high + low - 2 * sum / n) / (high - low) : 0.0f, weight);
+}
+
 /* Blood arrives faster than it leaves, so the slope of an upright pulse is skewed upwards. */
 static void vote_on_polarity(wm_upstrokes *finder)
 {
-    const float vote = finder->magnitudes > 0.0f ? finder->cubes / finder->magnitudes : 0.0f;
+    weigh_shape(finder);
+    /* Where the slopes are alike, it still shows if the pulse rests in its trough. A spike looks
+     * the same, so after the first votes this may uphold the choice, but not turn it. */
+    const float plain = finder->lean - wm_clamp(finder->lean, -0.18f, 0.18f);
+    const int heard = finder->voted <= 2 || plain * sign_of(finder) > 0.0f;
+    const float upright = finder->levelled + (heard ? wm_clamp(2.0f * plain, -0.35f, 0.35f) : 0);
     const int first = finder->polarity == WM_AUTO;
-    finder->cubes = finder->magnitudes = 0.0f;
-    finder->voted = wm_min_int(finder->voted + 1, 8);
-    finder->asymmetry += (vote - finder->asymmetry) / (float)finder->voted;
     /* A strong high-pass leaves a pulse all but symmetric, so doubt favours the normal way up. */
     const float limit = finder->polarity == WM_INVERTED ? 0.05f : first ? -0.12f : -0.18f;
-    const wm_polarity shown = finder->asymmetry < limit ? WM_INVERTED : WM_NORMAL;
+    const wm_polarity shown = upright < limit ? WM_INVERTED : WM_NORMAL;
     if (finder->detect_polarity && shown != finder->polarity) {
         close_pulse(finder, finder->scanned, 0);
         finder->polarity = shown;
@@ -233,7 +269,6 @@ static void start(wm_upstrokes *finder, float value)
     finder->started = finder->smoothed = finder->scanned = finder->last_at = finder->now;
     finder->anchor = finder->grid.anchor;
     finder->rising = finder->trend = finder->last_strength = finder->run.strength = 0.0f;
-    finder->cubes = finder->magnitudes = 0.0f;
 }
 
 /* Takes grid sample `at`, and completes the smoothed sample WM_SMOOTHING_HALF before it. */
@@ -249,11 +284,7 @@ static void smooth(wm_upstrokes *finder, int64_t at, float value)
     for (int i = 1; i <= WM_SMOOTHING_HALF; i++) {
         sum += SMOOTHING[i] * (centre[i] + centre[-i]);
     }
-    const float slope = sum - RING(finder, finder->smoothed - 4);
     RING(finder, finder->smoothed++) = sum;
-    /* A signed square stands in for the cube, which would overflow at large gains. */
-    finder->cubes += slope * wm_abs(slope);
-    finder->magnitudes += slope * slope;
 }
 
 void wm_upstrokes_finish(wm_upstrokes *finder)

@@ -39,7 +39,9 @@ typedef struct {
     int64_t now, started, smoothed, scanned; /* on the grid */
     int running, learning;
     float anchor;
-    float cubes, magnitudes, asymmetry;
+    float asymmetry; /* how much steeper the rises are than the falls: -1 to 1 */
+    float levelled;  /* the same without the trend, which wander adds to one of them */
+    float lean;      /* how much nearer its troughs than its peaks the signal lies: -1 to 1 */
     int voted;
     wm_polarity polarity;
     int detect_polarity;

@@ -273,3 +273,36 @@ def test_the_last_beat_appears_on_flush(channels):
         R_PEAKS_S[-1], abs=0.005
     )
     assert len(stream.flush()) == 0
+
+
+def bells(centres_s, width_s, rate_hz):
+    time_s = np.arange(40 * rate_hz) / rate_hz
+    return np.exp(-0.5 * ((time_s[:, None] - centres_s) / width_s) ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize("bpm", [50, 72, 100])
+@pytest.mark.parametrize("r_width_s", [0.008, 0.016])
+@pytest.mark.parametrize(("height", "width_s"), [(1.3, 0.04), (3, 0.06), (-1.5, 0.04)])
+@pytest.mark.parametrize("after_s", [0.22, 0.32])
+def test_peaked_t_waves_are_no_beats_even_as_the_first_wave(
+    bpm, r_width_s, height, width_s, after_s
+):
+    r_peaks_s = np.arange(-0.1, 39, 60 / bpm)
+    ecg = bells(r_peaks_s, r_width_s, 250) + height * bells(r_peaks_s + after_s, width_s, 250)
+    assert_times(wearml.analyze(ecg=ecg, ecg_hz=250)["r_peak_s"], r_peaks_s[1:], 0.003)
+
+
+@pytest.mark.parametrize("coupling_s", [0.32, 0.4, 0.5])
+def test_wide_beats_in_bigeminy_are_not_taken_for_t_waves(coupling_s):
+    normal_s = np.arange(0.5, 38, 1.6)
+    ecg = bells(normal_s, 0.01, 250) + 1.3 * bells(normal_s + coupling_s, 0.028, 250)
+    found_s = wearml.analyze(ecg=ecg, ecg_hz=250)["r_peak_s"]
+    assert_times(found_s, np.sort(np.r_[normal_s, normal_s + coupling_s]), 0.005)
+
+
+@pytest.mark.parametrize("bpm", [45, 60, 90])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_pulse_with_like_slopes_shows_its_polarity_by_resting_in_its_trough(bpm, sign):
+    peaks_s = np.arange(0.5, 39, 60 / bpm)
+    ppg = bells(peaks_s, 0.06, 100) + 0.25 * bells(peaks_s + 0.3, 0.06, 100)
+    assert_times(wearml.analyze(ppg=sign * ppg, ppg_hz=100)["peak_s"], peaks_s, 0.01)
