@@ -154,3 +154,15 @@ def test_forgiving_peoples_offsets_recovers_the_slope_within_a_person():
         ends = fit_model(data, plan).predict(np.array([[-1], [1]], np.float32)).estimate[:, 0]
         slopes.append((ends[1] - ends[0]) / 2)
     assert slopes == pytest.approx([0, 1], abs=0.25)
+
+
+def test_whitening_lets_a_penalised_network_use_the_difference_of_two_like_inputs():
+    shared, detail = np.random.default_rng(0).normal(size=(2, 600))
+    inputs = np.column_stack([shared + 0.05 * detail, shared - 0.05 * detail]).astype(np.float32)
+    data = Dataset(inputs, detail[:, None], ("a", "b"), ("y",), np.arange(600))
+    errors = []
+    for whiten in (False, True):
+        model = {"family": "mlp", "hidden": [8], "penalty": 30, "whiten": whiten}
+        plan = Recipe.from_mapping({"inputs": ["a", "b"], "targets": ["y"], "model": model})
+        errors.append(np.std(fit_model(data, plan).predict(inputs).estimate[:, 0] - detail))
+    assert errors[0] > 0.7 and errors[1] < 0.2

@@ -27,6 +27,7 @@ VARIANTS = {
     "average": {"family": "average", "members": ["ridge", {"family": "forest", "trees": 5}]},
     "mlp": {"family": "mlp", "hidden": [16]},
     "mlp-tanh": {"family": "mlp", "hidden": [12, 8], "activation": "tanh"},
+    "mlp-whitened": {"family": "mlp", "hidden": [16], "whiten": True},
     "auto": {"family": "auto", "candidates": ["ridge", GP]},
     "cnn": {"family": "cnn", "epochs": 15},
     "lstm": {"family": "lstm", "epochs": 15},

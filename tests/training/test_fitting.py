@@ -11,6 +11,7 @@ from wearml.errors import InputError
 from wearml.training import selection, splits
 from wearml.training.fitting import fit_model, held_out, run_trials
 from wearml.training.intervals import conformal_quantile
+from wearml.training.splits import hold_out
 
 
 def coverage(model, dataset):
@@ -156,3 +157,7 @@ def test_jitter_turns_a_model_from_fine_detail_without_widening_its_range():
     np.testing.assert_allclose(plain.estimate[:2, 0], [1, 1], atol=0.05)
     np.testing.assert_allclose(jittered.estimate[:2, 0], [1, 0], atol=0.15)
     np.testing.assert_allclose(jittered.novelty, plain.novelty, rtol=0.3, atol=0.05)
+
+
+def test_a_large_cohort_holds_out_no_more_than_3000_people():
+    assert [hold_out(np.arange(count), 0.2, 0).sum() for count in (10_000, 40_000)] == [2000, 3000]

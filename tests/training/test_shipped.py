@@ -20,8 +20,8 @@ each_bundle = pytest.mark.parametrize("name", NAMES)
 
 @pytest.fixture(scope="module")
 def first_subjects():
-    (population,) = {load_recipe(name).population for name in NAMES}
-    with simulated(dataclasses.replace(population, subjects=8)) as cohort:
+    (population,) = {dataclasses.replace(load_recipe(n).population, subjects=8) for n in NAMES}
+    with simulated(population) as cohort:
         yield cohort
 
 

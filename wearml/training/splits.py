@@ -2,11 +2,13 @@
 
 import numpy as np
 
+_MOST_HELD = 3000  # more people would sharpen a score less than they improve the fit
+
 
 def hold_out(people: np.ndarray, share: float, seed: int) -> np.ndarray:
     """A mask of the rows of a random `share` of the people: one at least, unless it is 0."""
     place, count = _shuffled(people, seed)
-    return place < (min(max(round(share * count), 1), count - 1) if share else 0)
+    return place < (min(max(round(share * count), 1), count - 1, _MOST_HELD) if share else 0)
 
 
 def folds(people: np.ndarray, count: int, seed: int) -> list[np.ndarray]:

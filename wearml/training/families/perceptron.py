@@ -1,6 +1,7 @@
 """A small multilayer perceptron."""
 
 import copy
+import dataclasses
 import itertools
 import math
 import warnings
@@ -20,6 +21,7 @@ _LEARNING_RATES = np.geomspace(6e-3, 1e-4, 10)
 _BATCH_ROWS = 256
 _MIN_STEPS = 600
 _GRAPH_BYTES = 300
+_LEAST_VARIANCE = 0.01  # whitening magnifies no detail over tenfold: the finest does not transfer
 
 
 @dataclass(frozen=True)
@@ -33,16 +35,21 @@ class Perceptron(Family):
     forgiven: tuple[float, ...] = between((0.0,), 0, 0.99)
     """The share of each person's mean error that the fit ignores, as a calibration would remove
     it: changes within people then count for more. One number, or one for each target."""
+    whiten: bool = False
+    """Decorrelate the inputs while fitting, so that the penalty spares the small differences
+    between neighbouring samples of a wave. It costs nothing on the device."""
 
     def fit(self, task: Task) -> Fitted:
         count = task.targets.shape[1]
         if len(self.forgiven) not in (1, count):
             raise InputError(f"Give model.forgiven one number, or one for each of {count} targets.")
         hidden = self.hidden or _widths_within(task)
-        model = self._train(task, hidden)
+        turn = _whitening(task.inputs) if self.whiten else np.eye(task.inputs.shape[1], dtype="f4")
+        model = self._train(dataclasses.replace(task, inputs=task.inputs @ turn), hidden)
         layers = list(zip(model.coefs_, model.intercepts_, strict=True))
+        layers[0] = (turn @ layers[0][0], layers[0][1])
         return Fitted(
-            predict=lambda inputs: model.predict(inputs).reshape(-1, count),
+            predict=lambda inputs: model.predict(inputs @ turn).reshape(-1, count),
             emit=lambda graph, rows: emit_network(graph, rows, layers, self.activation.title()),
             chosen={"hidden": list(hidden)},
         )
@@ -80,6 +87,11 @@ class Perceptron(Family):
         _, person, rows = np.unique(task.people, return_inverse=True, return_counts=True)
         means = np.column_stack([np.bincount(person, column) / rows for column in errors.T])
         return errors, (means[person] * self.forgiven).astype(np.float32)
+
+
+def _whitening(inputs: np.ndarray) -> np.ndarray:
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(inputs, rowvar=False)))
+    return (axes / np.sqrt(variances + _LEAST_VARIANCE) @ axes.T).astype(np.float32)
 
 
 def _widths_within(task: Task) -> tuple[int, ...]:
