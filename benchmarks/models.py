@@ -13,7 +13,7 @@ from wearml.training.cohort_data import cohort_dataset
 from wearml.training.recipe import Population, Recordings
 from wearml.training.sources import recipe_of, simulated
 
-NEW_PEOPLE = Population("adults", subjects=500, seed=424_242)
+NEW_PEOPLE = Population("adults", subjects=3000, seed=424_242)
 _PWDB_INPUTS = ["SBP_b [mmHg]", "DBP_b [mmHg]", "HR [bpm]", "PWV_cf [m/s]"]
 
 
