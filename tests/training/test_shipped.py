@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from wearml.deploy.quantise import quantise
 from wearml.resources import BUNDLES_DIR
 from wearml.runtime.bundle import load_model, read_test_vectors, shipped_names
 from wearml.training.cohort_data import cohort_dataset
@@ -81,3 +82,11 @@ def test_todays_simulator_sensor_and_core_give_what_it_learned_from(name, first_
 def test_a_small_change_to_the_sensor_would_be_noticed(first_subjects):
     sensor = load_recipe("finger-ecg-ppg").sensor | {"tissue_lag_ms": [45, 60]}
     assert mismatches("finger-ecg-ppg", first_subjects, sensor=sensor)[0].sum() > 1
+
+
+@each_bundle
+def test_int8_moves_no_estimate_by_much(name):
+    model, inputs = load_model(name), read_test_vectors(BUNDLES_DIR / name)["inputs"]
+    change = quantise(model).predict(inputs).estimate - model.predict(inputs).estimate
+    sds = np.array([target.sd for target in model.manifest.targets])
+    assert (np.sqrt(np.mean(change**2, axis=0)) < 0.03 * sds).all()

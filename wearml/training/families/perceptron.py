@@ -37,21 +37,33 @@ class Perceptron(Family):
     it: changes within people then count for more. One number, or one for each target."""
     whiten: bool = False
     """Decorrelate the inputs while fitting, so that the penalty spares the small differences
-    between neighbouring samples of a wave. It costs nothing on the device."""
+    between neighbouring samples of a wave."""
 
     def fit(self, task: Task) -> Fitted:
         count = task.targets.shape[1]
         if len(self.forgiven) not in (1, count):
             raise InputError(f"Give model.forgiven one number, or one for each of {count} targets.")
-        hidden = self.hidden or _widths_within(task)
-        turn = _whitening(task.inputs) if self.whiten else np.eye(task.inputs.shape[1], dtype="f4")
-        model = self._train(dataclasses.replace(task, inputs=task.inputs @ turn), hidden)
+        return self._fit_whitened(task) if self.whiten else self._fit(task)
+
+    def _fit(self, task: Task) -> Fitted:
+        hidden, count = self.hidden or _widths_within(task), task.targets.shape[1]
+        model = self._train(task, hidden)
         layers = list(zip(model.coefs_, model.intercepts_, strict=True))
-        layers[0] = (turn @ layers[0][0], layers[0][1])
         return Fitted(
-            predict=lambda inputs: model.predict(inputs @ turn).reshape(-1, count),
+            predict=lambda inputs: model.predict(inputs).reshape(-1, count),
             emit=lambda graph, rows: emit_network(graph, rows, layers, self.activation.title()),
             chosen={"hidden": list(hidden)},
+        )
+
+    def _fit_whitened(self, task: Task) -> Fitted:
+        """A stage of its own: folded into the first layer, it would magnify int8's rounding."""
+        turn = _whitening(task.inputs)
+        left = task.budget_bytes and max(task.budget_bytes - turn.nbytes, 1)
+        network = self._fit(dataclasses.replace(task, inputs=task.inputs @ turn, budget_bytes=left))
+        return dataclasses.replace(
+            network,
+            predict=lambda inputs: network.predict(inputs @ turn),
+            emit=lambda graph, rows: network.emit(graph, graph.affine(rows, turn)),
         )
 
     def _train(self, task: Task, hidden: tuple[int, ...]) -> MLPRegressor:
