@@ -36,6 +36,10 @@ def _bell(t, centre, width):
     return np.exp(-0.5 * ((t - centre) / width) ** 2)
 
 
+def bells(centres_s, width_s, rate_hz, seconds=40.0):
+    return _sum_of_beats(lambda t: _bell(t, 0, width_s), centres_s, rate_hz, seconds)
+
+
 def _pace(r_peaks_s):
     """Systole shortens with the square root of the interval."""
     return min(np.sqrt(np.median(np.diff(r_peaks_s)) / 0.86), 1.15)

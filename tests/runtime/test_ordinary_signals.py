@@ -6,7 +6,7 @@ from scipy import signal
 
 import wearml
 from tests.runtime import signals
-from tests.runtime.signals import FOOT_S, UPSLOPE_S, assert_times, flagged, recording, rhythm
+from tests.runtime.signals import FOOT_S, UPSLOPE_S, assert_times, bells, flagged, recording, rhythm
 
 R_PEAKS_S = rhythm()
 
@@ -273,11 +273,6 @@ def test_the_last_beat_appears_on_flush(channels):
         R_PEAKS_S[-1], abs=0.005
     )
     assert len(stream.flush()) == 0
-
-
-def bells(centres_s, width_s, rate_hz):
-    time_s = np.arange(40 * rate_hz) / rate_hz
-    return np.exp(-0.5 * ((time_s[:, None] - centres_s) / width_s) ** 2).sum(axis=1)
 
 
 @pytest.mark.parametrize("bpm", [50, 72, 100])

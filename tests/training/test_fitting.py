@@ -11,7 +11,6 @@ from wearml.errors import InputError
 from wearml.training import selection, splits
 from wearml.training.fitting import fit_model, held_out, run_trials
 from wearml.training.intervals import conformal_quantile
-from wearml.training.splits import hold_out
 
 
 def coverage(model, dataset):
@@ -160,4 +159,5 @@ def test_jitter_turns_a_model_from_fine_detail_without_widening_its_range():
 
 
 def test_a_large_cohort_holds_out_no_more_than_3000_people():
-    assert [hold_out(np.arange(count), 0.2, 0).sum() for count in (10_000, 40_000)] == [2000, 3000]
+    held = [splits.hold_out(np.arange(count), 0.2, 0).sum() for count in (10_000, 40_000)]
+    assert held == [2000, 3000]

@@ -10,10 +10,10 @@ FEATURE_SET_VERSION: int = lib.WM_FEATURE_SET_VERSION
 POLARITIES = ("auto", "normal", "inverted")
 
 
-def _members(enumeration: str, prefix: str = "WM_") -> tuple[str, ...]:
+def _members(enumeration: str) -> tuple[str, ...]:
     """A C enumeration's names, in order and in lower case."""
     names = ffi.typeof(enumeration).elements
-    return tuple(names[value].removeprefix(prefix).lower() for value in sorted(names))
+    return tuple(names[value].removeprefix("WM_").lower() for value in sorted(names))
 
 
 # The last member of each of these is its count.
